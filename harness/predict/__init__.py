@@ -1,0 +1,1 @@
+"""Pure mathematics: what the reference protocol should do on a site."""

@@ -1,0 +1,123 @@
+"""What the models of users' files share: strict tables, forgiving spelling, usable names."""
+
+import unicodedata
+from collections.abc import Iterable
+from difflib import get_close_matches
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+MAX_UNITS = 128
+FILE_FORMAT = 1
+
+
+def fold(name: str) -> str:
+    """The form in which two spellings of one name are equal."""
+    return unicodedata.normalize("NFC", " ".join(name.split())).casefold()
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    choices = list(known)
+    if close := get_close_matches(word, choices, n=1):
+        return f"did you mean '{close[0]}'?"
+    return f"expected one of: {', '.join(choices[:20])}{', ...' if len(choices) > 20 else ''}"
+
+
+class Names:
+    """The declared names of one kind, to be found however they are capitalised."""
+
+    def __init__(self, kind: str, names: Iterable[str]) -> None:
+        self._kind = kind
+        self._by_folded: dict[str, str] = {}
+        for number, name in enumerate(names, start=1):
+            if fold(name) in self._by_folded:
+                raise ValueError(f"{kind}s, entry {number}: '{name}' is listed twice")
+            self._by_folded[fold(name)] = name
+
+    def __contains__(self, name: str) -> bool:
+        return fold(name) in self._by_folded
+
+    def find(self, name: str, place: str) -> str:
+        if name not in self:
+            hint = suggestion(name, self._by_folded.values())
+            raise ValueError(f"{place}: there is no {self._kind} '{name}'; {hint}")
+        return self._by_folded[fold(name)]
+
+
+def _text(value: object) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int):
+        raise ValueError(f"should be text in quotes, not {value!r}")
+    text = str(value)
+    if any(unicodedata.category(character) == "Cc" for character in text):
+        raise ValueError(
+            f"{text!r} holds a control character; write a Windows path in 'single quotes'"
+        )
+    if not text.strip():
+        raise ValueError("should not be empty")
+    return text.strip()
+
+
+def _name(value: object) -> str:
+    name = unicodedata.normalize("NFC", _text(value))
+    if len(name) > 200:
+        raise ValueError("should be at most 200 characters long")
+    return name
+
+
+def _keyword(value: object) -> object:
+    return fold(value) if isinstance(value, str) else value
+
+
+def _not_a_flag(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError(f"should be a number, not {str(value).lower()}")
+    return value
+
+
+def _known_format(value: object) -> object:
+    if value != FILE_FORMAT:
+        raise ValueError(f"this alarmrig reads format {FILE_FORMAT}, not {value!r}; upgrade it")
+    return value
+
+
+def _two_names(value: object) -> object:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise ValueError('should name two units, as in ["hall", "kitchen"]')
+    return value
+
+
+Text = Annotated[str, BeforeValidator(_text)]
+Name = Annotated[str, BeforeValidator(_name)]
+NamePair = Annotated[tuple[Name, Name], BeforeValidator(_two_names)]
+Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_not_a_flag)]
+Whole = Annotated[int, BeforeValidator(_not_a_flag)]
+Format = Annotated[int, BeforeValidator(_known_format)]
+AnyCase = BeforeValidator(_keyword)
+
+
+class Table(BaseModel):
+    """A TOML table. Keys may be in any letter case; an unknown one is an error."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    @classmethod
+    def expand_shorthand(cls, value: Any) -> Any:
+        """The table for which a plain value stands, where a subclass allows one."""
+        return value
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_keys(cls, value: Any) -> Any:
+        value = cls.expand_shorthand(value)
+        if not isinstance(value, dict):
+            return value
+        known = [field.alias or name for name, field in cls.model_fields.items()]
+        table = {}
+        for written, item in value.items():
+            key = fold(written).replace("-", "_").replace(" ", "_")
+            if key not in known:
+                raise ValueError(f"unknown key {written!r}; {suggestion(key, known)}")
+            if key in table:
+                raise ValueError(f"the key '{key}' is given twice")
+            table[key] = item
+        return table

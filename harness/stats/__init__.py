@@ -1,0 +1,1 @@
+"""Pure statistics: from counts to bounds and verdicts (docs/verdicts.md)."""
