@@ -1,0 +1,1 @@
+"""Many trials: which next, and when to stop."""

@@ -1,0 +1,100 @@
+"""A running campaign on standard error: a live table in a terminal, lines in a log."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+
+from rich.console import Group
+from rich.live import Live
+from rich.text import Text
+
+from harness.campaign.runner import Progress
+from harness.campaign.schedule import OriginProgress
+from harness.cli.process import tell
+from harness.cli.screens import bounds_text
+from harness.cli.style import VERDICT_STYLES, Terminal, table
+from harness.evidence import Verdict
+from harness.report.wording import VERDICT_WORDS, count, roughly
+
+_LOG_INTERVAL_S = 10
+_STOPPING = "Stopping after this step. Press Ctrl-C again to cut it short."
+
+
+@contextmanager
+def showing_progress(stopping: Callable[[], bool]) -> Iterator[Callable[[Progress], None]]:
+    terminal = Terminal(stderr=True)
+    if not terminal.is_interactive:
+        yield _LogLines().show
+        return
+    latest: list[Progress] = []
+
+    def screen() -> Group:
+        parts = _screen(latest[0], terminal.height) if latest else [Text("Preparing...")]
+        return Group(*parts, *[Text(_STOPPING, "yellow")] * stopping())
+
+    def remember(progress: Progress) -> None:
+        latest[:] = [progress]
+
+    live = Live(console=terminal, get_renderable=screen, transient=True, redirect_stdout=False)
+    live.start()
+    try:
+        yield remember
+    finally:
+        with suppress(OSError):  # the terminal has gone, and the report must still be written
+            live.stop()
+
+
+class _LogLines:
+    def __init__(self) -> None:
+        self._stage = ""
+        self._due_s = 0.0
+
+    def show(self, progress: Progress) -> None:
+        if progress.stage == self._stage and time.monotonic() < self._due_s:
+            return
+        self._stage, self._due_s = progress.stage, time.monotonic() + _LOG_INTERVAL_S
+        line = _headline(progress)
+        worst = max(
+            progress.origins, key=lambda row: (row.failures / (row.trials or 1), row.trials)
+        )
+        if worst.trials:
+            line += (
+                f"; '{worst.origin}' to '{worst.receiver}' failed {worst.failures}/{worst.trials},"
+                f" bounds {bounds_text(worst.lower_bound, worst.upper_bound)}"
+            )
+        tell(line)
+
+
+def _screen(progress: Progress, height: int) -> list[Text | Group]:
+    rows = table("Origin", "Worst receiver", ">Failed", ">Bounds", "")
+    shown: list[OriginProgress] = list(progress.origins)
+    if len(shown) > height - 6:
+        shown.sort(key=lambda row: (row.verdict is Verdict.ACCEPT, -row.upper_bound))
+        del shown[max(1, height - 6) :]
+    for row in shown:
+        decided = row.verdict is not Verdict.INCONCLUSIVE
+        rows.add_row(
+            row.origin,
+            row.receiver if row.failures else "-",
+            f"{row.failures}/{row.trials}",
+            bounds_text(row.lower_bound, row.upper_bound),
+            Text(VERDICT_WORDS[row.verdict] if decided else "", VERDICT_STYLES[row.verdict]),
+        )
+    return [Text(_headline(progress), "bold"), Group(rows)]
+
+
+def _headline(progress: Progress) -> str:
+    line = "[emulated] " * progress.emulated + progress.stage
+    if progress.trials or progress.void_trials:
+        line += f": {progress.trials:,} valid, {progress.void_trials:,} void"
+    if progress.trials_left and progress.time_left_s is not None:
+        left = count(roughly(progress.trials_left), "trial")
+        line += f"; about {left} and {_duration(progress.time_left_s)} left"
+    return line
+
+
+def _duration(seconds: float) -> str:
+    for unit, length_s in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length_s:
+            return f"{seconds / length_s:.0f} {unit}"
+    return f"{max(seconds, 1):.0f} s"

@@ -1,0 +1,31 @@
+"""The look that every screen shares."""
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+VERDICT_STYLES = {"accept": "green", "reject": "bold red", "inconclusive": "yellow"}
+_WIDTH_IN_A_FILE = 110
+
+
+class Terminal(Console):
+    """Prints users' text as text: no markup, emoji codes or highlighting."""
+
+    def __init__(self, stderr: bool = False) -> None:
+        super().__init__(stderr=stderr, markup=False, emoji=False, highlight=False)
+        if not self.is_terminal:
+            self.width = _WIDTH_IN_A_FILE
+
+    def on_broken_pipe(self) -> None:
+        raise BrokenPipeError  # rich would exit with 1, which means "rejected"
+
+
+def table(*headings: str) -> Table:
+    """A heading that starts with `>` is a column of figures."""
+    result = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    for heading in headings:
+        if heading.startswith(">"):
+            result.add_column(heading[1:], justify="right", no_wrap=True)
+        else:
+            result.add_column(heading, overflow="fold")
+    return result

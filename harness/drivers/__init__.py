@@ -1,0 +1,1 @@
+"""Bytes to and from one device: unit consoles and attenuators."""

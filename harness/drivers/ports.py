@@ -1,0 +1,126 @@
+"""Serial ports: opening them, and reading many at once with portable calls only."""
+
+import errno
+import os
+import queue
+import sys
+import threading
+from typing import NamedTuple, Protocol
+
+import serial
+
+from harness.drivers.clock import Clock
+from harness.errors import BenchError
+
+# An unplugged adapter raises any of these, by which call meets it first.
+PORT_ERRORS: tuple[type[Exception], ...] = (OSError, serial.SerialException)
+if sys.platform != "win32":
+    import termios
+
+    PORT_ERRORS += (termios.error,)
+
+_READ_TIMEOUT_S = 0.05  # only bounds how long closing takes: a read returns with its first byte
+_WRITE_TIMEOUT_S = 2.0
+
+
+def open_port(url: str, baud: int) -> serial.Serial:
+    try:
+        port: serial.Serial = serial.serial_for_url(
+            url, baudrate=baud, timeout=_READ_TIMEOUT_S, exclusive=True, do_not_open=True
+        )
+        if not url.lower().startswith("rfc2217://"):  # which refuses a write timeout
+            port.write_timeout = _WRITE_TIMEOUT_S
+        port.open()
+    except Exception as error:  # each URL handler has errors of its own
+        raise BenchError(f"cannot open port {url}: {_why_not(error)}") from None
+    return port
+
+
+def _why_not(error: Exception) -> str:
+    number = getattr(error, "errno", None)
+    if number == errno.ENOENT:
+        return "there is no such port; check the cable, and the port's name in the rig file"
+    if number in (errno.EAGAIN, errno.EBUSY):
+        return "it is in use, by another campaign or by a terminal program"
+    if number == errno.EACCES:
+        return "permission denied; on Linux, join the group that owns it (often dialout)"
+    return os.strerror(number) if number else str(error)
+
+
+class Chunk(NamedTuple):
+    source: str
+    arrived_s: float
+    data: bytes
+    error: Exception | None = None  # the port is lost
+
+
+class PortReader(Protocol):
+    def watch(self, source: str, port: serial.Serial) -> None: ...
+
+    def read(self, until_s: float) -> Chunk | None:
+        """The next bytes from any port, or None if none come by that time."""
+
+    def close(self) -> None: ...
+
+
+class ThreadedReader:
+    """One blocking reader for each port: Windows cannot select() on ports, and polling is slow."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self._chunks: queue.SimpleQueue[Chunk] = queue.SimpleQueue()
+        self._closing = threading.Event()
+        self._threads: list[threading.Thread] = []
+
+    def watch(self, source: str, port: serial.Serial) -> None:
+        thread = threading.Thread(target=self._pump, args=(source, port), daemon=True)
+        self._threads.append(thread)
+        thread.start()
+
+    def read(self, until_s: float) -> Chunk | None:
+        wait_s = (until_s - self._clock.now_s()) / self._clock.speed
+        try:
+            return self._chunks.get(timeout=max(0.0, wait_s))
+        except queue.Empty:
+            return None
+
+    def close(self) -> None:
+        self._closing.set()
+        for thread in self._threads:
+            thread.join()
+
+    def _pump(self, source: str, port: serial.Serial) -> None:
+        try:
+            while not self._closing.is_set():
+                if data := port.read(1):
+                    data += port.read(port.in_waiting)
+                    self._chunks.put(Chunk(source, self._clock.now_s(), data))
+        except Exception as error:  # whatever kills a reader must not look like a silent radio
+            self._chunks.put(Chunk(source, self._clock.now_s(), b"", error))
+
+
+class PollingReader:
+    """For a virtual clock, whose `wait` returns as soon as a port has something."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self._ports: dict[str, serial.Serial] = {}
+
+    def watch(self, source: str, port: serial.Serial) -> None:
+        self._ports[source] = port
+
+    def read(self, until_s: float) -> Chunk | None:
+        while True:
+            for source, port in self._ports.items():
+                try:
+                    if waiting := port.in_waiting:
+                        return Chunk(source, self._clock.now_s(), port.read(waiting))
+                except PORT_ERRORS as error:
+                    del self._ports[source]
+                    return Chunk(source, self._clock.now_s(), b"", error)
+            if self._clock.now_s() >= until_s:
+                return None
+            self._clock.wait(until_s)
+
+    def close(self) -> None:
+        self._ports.clear()

@@ -1,0 +1,1 @@
+"""From a record to findings, and from findings to pages and JSON."""

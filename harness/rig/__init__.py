@@ -1,0 +1,1 @@
+"""One bench: its description, setting who hears whom, and one trial."""
