@@ -1,1 +1,27 @@
-"""Emulated alarm units, air and attenuators. Internal: use it through `harness` or the command."""
+"""The emulator. Only these names are public: what a team's own firmware is written against."""
+
+from firmware_sim.board import (
+    Accepted,
+    Board,
+    Channel,
+    Firmware,
+    Idle,
+    Kind,
+    Message,
+    Reception,
+    State,
+)
+from firmware_sim.firmware import ReferenceFirmware
+
+__all__ = [
+    "Accepted",
+    "Board",
+    "Channel",
+    "Firmware",
+    "Idle",
+    "Kind",
+    "Message",
+    "Reception",
+    "ReferenceFirmware",
+    "State",
+]

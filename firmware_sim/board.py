@@ -1,9 +1,11 @@
-"""What firmware can see and do: timers, a radio and a source of randomness."""
+"""What firmware can see and do: timers, a radio, a console and a source of randomness."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, StrEnum, auto
-from typing import Protocol
+from random import Random
+from typing import NamedTuple, Protocol
 
 
 class Kind(StrEnum):
@@ -12,24 +14,59 @@ class Kind(StrEnum):
     PROBE = "probe"
 
 
-@dataclass(frozen=True, slots=True)
-class Message:
+class State(StrEnum):
+    STANDBY = "standby"
+    ALARM = "alarm"
+    TEST = "test"
+    RESET = "reset"
+
+
+class Message(NamedTuple):
     kind: Kind
     origin: str
     token: str
     hops: int
 
 
-@dataclass(frozen=True, slots=True)
-class Reception:
+class Reception(NamedTuple):
     message: Message
     rssi_dbm: int
     remaining_us: int  # until the burst, and so the frame, ends
+    channel: int | None = None  # where bursts are sent on several
 
 
 class Channel(Enum):
     SILENT = auto()
     NOISE = auto()
+
+
+class Accepted(NamedTuple):
+    """The unit acted on a message: its own, or one that it decoded."""
+
+    message: Message
+    heard: Reception | None = None
+
+
+class Idle(NamedTuple):
+    """The unit will transmit no more of this message."""
+
+    bursts: int | None = None  # how many it sent
+
+
+@dataclass(frozen=True)
+class Settings:
+    slot_us: int = 25_000
+    holdoff_slots: int = 16
+    wake_period_us: int = 334_200
+    bursts: int = 1
+
+    @property
+    def tail_us(self) -> int:
+        return math.ceil(self.wake_period_us / self.slot_us) * self.slot_us
+
+    @property
+    def frame_us(self) -> int:
+        return 2 * self.holdoff_slots * self.slot_us + self.tail_us
 
 
 class Cancellable(Protocol):
@@ -51,3 +88,31 @@ class Radio(Protocol):
 
     def switch_off(self) -> None:
         """Cut a burst short, and stop waiting for a clear channel."""
+
+
+@dataclass(frozen=True)
+class Board:
+    serial: str
+    settings: Settings
+    timers: Timers
+    radio: Radio
+    random: Random
+    report: Callable[[Accepted | Idle], None]  # prints on the console
+    restart: Callable[[], None]  # as a watchdog would
+
+
+class Firmware(Protocol):
+    """Built with a Board as its one argument."""
+
+    @property
+    def state(self) -> State: ...
+
+    @property
+    def busy(self) -> bool:
+        """Whether a burst is on or pending."""
+
+    def originate(self, kind: Kind, token: str) -> bool:
+        """Start an alarm, a test or a probe here. False if the present state forbids it."""
+
+    def reset(self) -> None:
+        """Cancel everything, and return to standby."""

@@ -11,7 +11,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from firmware_sim.scheduler import Scheduler
-from firmware_sim.wire import Device
+from firmware_sim.wire import Connection, Port
 
 HOST = "127.0.0.1"
 _LONGEST_WAIT_S = 0.05
@@ -23,42 +23,63 @@ class Server:
         # select() times out to the microsecond, which scaled time needs; epoll to the millisecond.
         self._selector = selectors.SelectSelector()
         self._clients: set[socket.socket] = set()
+        self._ptys: dict[Path, Callable[[], None]] = {}
         self._opened = ExitStack()
 
     def close(self) -> None:
         for client in self._clients:
             client.close()
+        for close_pty in list(self._ptys.values()):
+            close_pty()
         self._opened.close()
         self._selector.close()
 
-    def listen(self, device: Device) -> int:
-        """Serve a device on a free loopback port, and return the port."""
+    def listen(self, port: Port) -> int:
+        """Serve a device on a free loopback port, and return its number."""
         listener = self._opened.enter_context(socket.create_server((HOST, 0)))
-        self._watch(listener, lambda: self._accept(listener, device))
+        self._watch(listener, lambda: self._accept(listener, port))
         return int(listener.getsockname()[1])
 
-    def open_pty(self, device: Device, link: Path) -> None:
-        """Serve a device on a pty. Its number gets reused, so clients open it through `link`."""
+    def serve_on_pty(self, port: Port, link: Path) -> None:
+        """A pty's number gets reused, so clients open it through `link`."""
+        port.on_plug.append(lambda: self._open_pty(port, link))
+        self._open_pty(port, link)
+
+    def _open_pty(self, port: Port, link: Path) -> None:
         if sys.platform == "win32":
             raise OSError("Windows has no ptys")
         import tty
 
-        near, far = os.openpty()
-        self._opened.callback(os.close, near)
-        self._opened.callback(os.close, far)  # held open, or reads fail between two clients
-        tty.setraw(far)
-        os.set_blocking(near, False)
-        if link.is_symlink():  # left by a server that was killed
-            link.unlink()
-        link.symlink_to(os.ttyname(far))
-        self._opened.callback(link.unlink, missing_ok=True)
+        near, far = os.openpty()  # `far` is held open, or reads fail between two clients
+
+        def close() -> None:
+            del self._ptys[link]
+            self._selector.unregister(near)
+            os.close(near)
+            os.close(far)
+            link.unlink(missing_ok=True)
 
         def send(data: bytes) -> None:
             with suppress(BlockingIOError):  # like a UART, drop what nobody reads
                 os.write(near, data)
 
-        receive = device.connect(send)
-        self._watch(near, lambda: receive(os.read(near, 4096)))
+        def hang_up() -> None:
+            close()
+            if port.device is not None:
+                self._open_pty(port, link)
+
+        def on_readable() -> None:
+            with suppress(OSError):  # it was unplugged since select() returned
+                connection.receive(os.read(near, 4096))
+
+        tty.setraw(far)
+        os.set_blocking(near, False)
+        if link.is_symlink():  # left by a server that was killed
+            link.unlink()
+        link.symlink_to(os.ttyname(far))
+        self._ptys[link] = close
+        self._watch(near, on_readable)
+        connection = port.open(send, hang_up)
 
     def run_in_scaled_time(
         self, scheduler: Scheduler, speed: float, should_stop: Callable[[], bool]
@@ -78,31 +99,45 @@ class Server:
                 key.data()
 
     @contextmanager
-    def in_background(self) -> Iterator[None]:
-        """Answer clients from a thread, without moving time."""
-        stop_signal, stop_seen = socket.socketpair()
-        stopped = threading.Event()
-        self._watch(stop_seen, stopped.set)
+    def in_background(self) -> Iterator[Callable[[], None]]:
+        """Answer clients from a thread, without moving time.
+
+        Yields a way to wait until all that clients have sent is dealt with.
+        """
+        ours, theirs = socket.socketpair()
+        self._watch(theirs, lambda: None)
 
         def serve() -> None:
-            while not stopped.is_set():
-                for key, _ in self._selector.select():
+            while True:
+                ready = [key for key, _ in self._selector.select()]
+                for key in ready:
                     key.data()
+                if [key.fileobj for key in ready] == [theirs]:
+                    if not theirs.recv(1):
+                        return
+                    theirs.sendall(b".")
+
+        def catch_up() -> None:
+            ours.sendall(b".")
+            ours.recv(1)
 
         thread = threading.Thread(target=serve, name="emulated instruments", daemon=True)
         thread.start()
         try:
-            yield
+            yield catch_up
         finally:
-            stop_signal.close()
+            ours.close()
             thread.join()
-            stop_seen.close()
+            theirs.close()
 
     def _watch(self, source: socket.socket | int, on_readable: Callable[[], None]) -> None:
         self._selector.register(source, selectors.EVENT_READ, on_readable)
 
-    def _accept(self, listener: socket.socket, device: Device) -> None:
+    def _accept(self, listener: socket.socket, port: Port) -> None:
         client, _ = listener.accept()
+        if port.device is None:
+            client.close()
+            return
         client.setblocking(False)
         client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._clients.add(client)
@@ -111,18 +146,22 @@ class Server:
             with suppress(OSError):  # the client has left, or does not read
                 client.sendall(data)
 
-        receive = device.connect(send)
+        def hang_up() -> None:
+            with suppress(OSError):  # from any thread; the serving one then closes it
+                client.shutdown(socket.SHUT_RDWR)
 
-        def on_readable() -> None:
-            try:
-                data = client.recv(4096)
-            except OSError:
-                data = b""
-            if data:
-                receive(data)
-            else:
-                self._selector.unregister(client)
-                self._clients.remove(client)
-                client.close()
+        connection = port.open(send, hang_up)
+        self._watch(client, lambda: self._read(client, connection))
 
-        self._watch(client, on_readable)
+    def _read(self, client: socket.socket, connection: Connection) -> None:
+        try:
+            data = client.recv(4096)
+        except OSError:
+            data = b""
+        if data:
+            connection.receive(data)
+        else:
+            connection.close()
+            self._selector.unregister(client)
+            self._clients.remove(client)
+            client.close()

@@ -1,74 +1,96 @@
-"""An alarm unit: the firmware behind the reference console (docs/console.md)."""
+"""An alarm unit: firmware, a smoke sensor and a power input, behind a console."""
 
-import re
-from binascii import crc_hqx
+from collections.abc import Callable
+from dataclasses import dataclass
 from random import Random
+from typing import Protocol
 
-from firmware_sim.board import Kind, Radio
-from firmware_sim.firmware import Accepted, Firmware, Idle, Settings
+from firmware_sim.air import Antenna
+from firmware_sim.board import Accepted, Board, Firmware, Idle, Kind, Settings
 from firmware_sim.scheduler import Scheduler
 from firmware_sim.wire import Sink, line_sink
 
-_COMMAND = re.compile(r"(id|status|alarm|test|probe|reset)(?: +([0-9a-z]{1,8}))?")
+
+@dataclass
+class Sensor:
+    """Trips when its noisy reading passes a threshold. Both are in units of the noise."""
+
+    threshold: float = 50.0
+    smoke: float = 100.0
+
+
+class Console(Protocol):
+    ends: bytes
+
+    def execute(self, line: str) -> None: ...
+
+    def report(self, event: Accepted | Idle) -> None: ...
+
+    def boot(self) -> None: ...
 
 
 class Unit:
     def __init__(
-        self, serial: str, settings: Settings, scheduler: Scheduler, radio: Radio, random: Random
+        self,
+        serial: str,
+        settings: Settings,
+        scheduler: Scheduler,
+        antenna: Antenna,
+        random: Random,
+        firmware: Callable[[Board], Firmware],
+        console: Callable[["Unit"], Console],
     ) -> None:
-        self._scheduler = scheduler
+        self.serial = serial
+        self.scheduler = scheduler
+        self.sensor = Sensor()
+        self.model = "alarmrig-reference"
+        self.watchers: list[Callable[[Accepted], None]] = []
+        self.antenna = antenna
+        self._random = random
         self._send: Sink | None = None
-        self.firmware = Firmware(serial, settings, scheduler, radio, random, self._report)
-        self._announce_boot()
+        self._listens_from_us = 0
+        self._has_power = True
+        self.console = console(self)
+        self.firmware = firmware(
+            Board(serial, settings, scheduler, antenna, random, self._report, self.reboot)
+        )
+        self.console.boot()
 
     def connect(self, send: Sink) -> Sink:
         """A console has one far end: a new client takes over from the last."""
         self._send = send
-        return line_sink(self._execute)
+        return line_sink(self._execute, self.console.ends)
 
-    def reboot(self) -> None:
+    def write(self, data: bytes) -> None:
+        if self._send is not None and self.antenna.powered:
+            self._send(data)
+
+    def sense(self, token: str, smoke: bool) -> None:
+        if self._random.gauss(self.sensor.smoke * smoke, 1) > self.sensor.threshold:
+            self.firmware.originate(Kind.ALARM, token)
+
+    def reboot(self, deaf_us: int = 0) -> None:
+        self.antenna.powered = self._has_power
+        self._listens_from_us = self.scheduler.now_us + deaf_us
         self.firmware.reset()
-        self._announce_boot()
+        self.console.boot()
 
-    def _announce_boot(self) -> None:
-        self._booted_us = self._scheduler.now_us
-        self._line_number = 0
-        self._print("boot")
+    def hang(self) -> None:
+        """Deaf and dumb until it restarts."""
+        self.antenna.powered = False
+        self.firmware.reset()
+
+    def set_power(self, on: bool) -> None:
+        if on != self._has_power:
+            self._has_power = on
+            self.reboot()
 
     def _execute(self, line: str) -> None:
-        command = _COMMAND.fullmatch(line.lower())
-        if command is None:
-            self._print("error reason=unknown-command")
-            return
-        name, token = command[1], command[2] or "0"
-        firmware = self.firmware
-        if name == "id":
-            self._print(
-                f"ok token={token} serial={firmware.serial} model=alarmrig-reference"
-                " firmware=1.0 console=1 emulated=1"
-            )
-        elif name == "status":
-            radio = "busy" if firmware.busy else "idle"
-            self._print(f"ok token={token} state={firmware.state} radio={radio}")
-        elif name == "reset":
-            firmware.reset()
-            self._print(f"ok token={token}")
-        elif firmware.originate(Kind(name), token):
-            self._print(f"ok token={token}")
-        else:
-            self._print(f"error token={token} reason=busy")
+        if self.antenna.powered and self.scheduler.now_us >= self._listens_from_us:
+            self.console.execute(line)
 
     def _report(self, event: Accepted | Idle) -> None:
-        if isinstance(event, Idle):
-            self._print("idle")
-            return
-        message = event.message
-        text = f"{message.kind} origin={message.origin} token={message.token} hops={message.hops}"
-        self._print(text if event.rssi_dbm is None else f"{text} rssi={event.rssi_dbm}")
-
-    def _print(self, text: str) -> None:
-        uptime_ms = (self._scheduler.now_us - self._booted_us) // 1000
-        body = f"{self._line_number} {uptime_ms} {text}".encode()
-        self._line_number = (self._line_number + 1) % 65536
-        if self._send is not None:
-            self._send(b"@%b*%04X\r\n" % (body, crc_hqx(body, 0xFFFF)))
+        if self.watchers and isinstance(event, Accepted):
+            for watcher in self.watchers:
+                watcher(event)
+        self.console.report(event)

@@ -6,16 +6,43 @@ from typing import TYPE_CHECKING
 from harness.errors import AlarmrigError, BenchError, InputError, StorageError
 
 if TYPE_CHECKING:
-    from harness.api import run_campaign
-    from harness.campaign.runner import Progress
-    from harness.predict.catalog import list_catalog
-    from harness.predict.prediction import Prediction, predict_site
-    from harness.record.reader import read_frame
+    from harness.api.campaigns import (
+        import_log,
+        merge_records,
+        resume_campaign,
+        run_campaign,
+        write_log_sheet,
+    )
+    from harness.api.many import predict_sites, run_campaigns
+    from harness.api.measuring import (
+        characterize,
+        init_bench,
+        measure_margins,
+        replay_console,
+        survey_site,
+    )
+    from harness.api.models import persistence, trace_diversity
+    from harness.api.planning import (
+        advise_site,
+        forecast_campaign,
+        link_margins,
+        list_catalog,
+        predict_site,
+    )
+    from harness.api.session import Session
+    from harness.campaign.progress import Progress
+    from harness.predict.diversity import diversity
+    from harness.predict.prediction import Prediction
+    from harness.predict.voting import cheapest_vote, vote
+    from harness.record.frames import read_frame
+    from harness.report.checks import compare_records, verify_record
     from harness.report.findings import Findings, read_findings
     from harness.report.output import write_report
-    from harness.rig.description import Rig, load_rig
-    from harness.rig.emulated import serve_emulator
-    from harness.site.load import load_site
+    from harness.rig.description import Rig
+    from harness.rig.doctor import check_bench
+    from harness.rig.emulated.serve import serve_emulator
+    from harness.rig.load import load_rig
+    from harness.site.load import load_site, save_site
     from harness.site.model import Site
 
 __all__ = [
@@ -26,40 +53,71 @@ __all__ = [
     "Prediction",
     "Progress",
     "Rig",
+    "Session",
     "Site",
     "StorageError",
+    "advise_site",
+    "characterize",
+    "cheapest_vote",
+    "check_bench",
+    "compare_records",
+    "diversity",
+    "forecast_campaign",
+    "import_log",
+    "init_bench",
+    "link_margins",
     "list_catalog",
     "load_rig",
     "load_site",
+    "measure_margins",
+    "merge_records",
+    "persistence",
     "predict_site",
+    "predict_sites",
     "read_findings",
     "read_frame",
+    "replay_console",
+    "resume_campaign",
     "run_campaign",
+    "run_campaigns",
+    "save_site",
     "serve_emulator",
+    "survey_site",
+    "trace_diversity",
+    "verify_record",
+    "vote",
+    "write_log_sheet",
     "write_report",
 ]
 
 # Imported on first use, so that `alarmrig --help` does not wait for numpy.
 _HOMES = {
-    "Findings": "report.findings",
-    "Prediction": "predict.prediction",
-    "Progress": "campaign.runner",
-    "Rig": "rig.description",
-    "Site": "site.model",
-    "list_catalog": "predict.catalog",
-    "load_rig": "rig.description",
-    "load_site": "site.load",
-    "predict_site": "predict.prediction",
-    "read_findings": "report.findings",
-    "read_frame": "record.reader",
-    "run_campaign": "api",
-    "serve_emulator": "rig.emulated",
-    "write_report": "report.output",
+    "api.campaigns": "import_log merge_records resume_campaign run_campaign write_log_sheet",
+    "api.many": "predict_sites run_campaigns",
+    "api.measuring": "characterize init_bench measure_margins replay_console survey_site",
+    "api.models": "persistence trace_diversity",
+    "api.planning": "advise_site forecast_campaign link_margins list_catalog predict_site",
+    "api.session": "Session",
+    "campaign.progress": "Progress",
+    "predict.diversity": "diversity",
+    "predict.prediction": "Prediction",
+    "predict.voting": "cheapest_vote vote",
+    "record.frames": "read_frame",
+    "report.checks": "compare_records verify_record",
+    "report.findings": "Findings read_findings",
+    "report.output": "write_report",
+    "rig.description": "Rig",
+    "rig.doctor": "check_bench",
+    "rig.emulated.serve": "serve_emulator",
+    "rig.load": "load_rig",
+    "site.load": "load_site save_site",
+    "site.model": "Site",
 }
 
 if not TYPE_CHECKING:  # or a type checker would let any misspelt name pass
 
     def __getattr__(name: str) -> object:
-        if name not in _HOMES:
-            raise AttributeError(f"module 'harness' has no attribute {name!r}")
-        return getattr(import_module(f"harness.{_HOMES[name]}"), name)
+        for home, names in _HOMES.items():
+            if name in names.split():
+                return getattr(import_module(f"harness.{home}"), name)
+        raise AttributeError(f"module 'harness' has no attribute {name!r}")

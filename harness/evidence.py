@@ -25,9 +25,10 @@ class End(StrEnum):
     LINK_CHECK = "link-check"
     INTERRUPTED = "interrupted"
     BENCH_FAULT = "bench-fault"
+    HORN_BUDGET = "horn-budget"
 
 
-Phase = Literal["before", "after"]
+Message = Literal["alarm", "test"]
 
 
 class ReceiverResult(NamedTuple):
@@ -37,6 +38,7 @@ class ReceiverResult(NamedTuple):
     latency_s: float | None = None
     hops: int | None = None
     rssi_dbm: float | None = None
+    channel: int | None = None
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,21 @@ class Traffic(NamedTuple):
     data: bytes
 
 
+class Usage(NamedTuple):
+    time_s: float
+    unit: str | None  # None for every unit
+    airtime_s: float
+    horn_s: float
+
+
+class BenchLog(NamedTuple):
+    """What has happened on the bench since it was last asked."""
+
+    traffic: list[Traffic]
+    incidents: list[Incident]
+    usage: list[Usage]
+
+
 class Device(NamedTuple):
     kind: Literal["unit", "instrument"]
     name: str
@@ -73,20 +90,28 @@ class Device(NamedTuple):
 class LinkReading(NamedTuple):
     sender: str
     receiver: str
-    expected: float  # the share of probes that should be heard
+    expected: float | None  # the share of probes that should be heard, if that is known
+    loss_db: float | None  # as the bench was set
     probes: int
     heard: int
     rssi_dbm: float | None
     passed: bool
 
 
+class LinkCheck(NamedTuple):
+    condition: str
+    after_trial: int
+    passed: bool
+    readings: tuple[LinkReading, ...]
+
+
 class PathSetting(NamedTuple):
     unit_a: str
-    unit_b: str
+    unit_b: str  # empty for the arm of a hub
     instrument: str
     channel: str
     attenuation_db: float
-    loss_db: float  # with the path's fixed loss
+    fixed_loss_db: float
 
 
 class PairPlan(NamedTuple):
@@ -97,6 +122,8 @@ class PairPlan(NamedTuple):
     predicted: float | None
     published: float | None
     reject_share: float  # of the risk of a false rejection
+    condition: str = ""
+    predicted_error: float = 0.0  # the standard error of a sampled prediction
 
 
 @dataclass
@@ -106,13 +133,3 @@ class PairCounts:
     late: int = 0
     unresolved: int = 0
     received_in_void: int = 0
-
-    def add(self, outcome: Outcome, void: bool, times: int = 1) -> None:
-        if not void:
-            self.trials += times
-            self.failures += times * (outcome is not Outcome.RECEIVED)
-            self.late += times * (outcome is Outcome.LATE)
-        elif outcome is Outcome.RECEIVED:
-            self.received_in_void += times
-        else:
-            self.unresolved += times

@@ -2,49 +2,177 @@
 
 import math
 import secrets
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Literal
 
 from harness.errors import InputError
 from harness.evidence import PairPlan
-from harness.predict.prediction import UnpredictableError, predict_site
-from harness.record.header import MAX_TRIALS, Plan
-from harness.site.model import Site
+from harness.predict.cases import Case, every_case, solve_cases
+from harness.predict.published import published_misses
+from harness.predict.rates import Rates, UnpredictableError, silences, solve
+from harness.record.header import MAX_TRIALS, Condition, Plan
+from harness.site.model import Link, Site
 from harness.site.schema import Names
+from harness.site.variants import reciprocal, settled, weakened
 from harness.stats.rule import reject_shares
 
+Wiring = Literal["mesh", "hub", "installed"]
+
+MOST_LINKS_COMBINED = 4
 _SEEDS = 2**63
+_EFFORT = 0.25  # a prediction only steers the trials, and its error is allowed for
 
 
 def plan_campaign(
     site: Site,
-    seed: int | None,
-    trials: int | None,
-    max_trials: int | None,
-    origins: Sequence[str],
+    wiring: Wiring,
+    seed: int | None = None,
+    trials: int | None = None,
+    max_trials: int | None = None,
+    origins: Sequence[str] = (),
+    imported: bool = False,
 ) -> Plan:
-    if seed is None:
-        seed = secrets.randbelow(2**32)
-    elif not 0 <= seed < _SEEDS:
-        raise InputError(f"the seed must be from 0 to {_SEEDS - 1}, not {seed}")
-    chosen = _choose_origins(site, origins)
-    cap = _trials_for_each_origin(site, len(chosen), trials, max_trials)
+    seed, chosen = choose_seed(seed), _choose_origins(site, origins)
+    if wiring == "installed" and site.criteria.reserve_db and not imported:
+        raise InputError("criteria, reserve_db: installed units have no attenuators to take it off")
+    if wiring == "hub" and site.radio.fading != "none":
+        raise InputError("radio, fading: a hub cannot fade its links one by one; use a mesh")
+    conditions, coverage = {"": Condition(site.links)}, None
+    if wiring != "installed":
+        conditions, coverage = _alarm_conditions(reciprocal(site))
 
-    predicted: Sequence[float | None]
-    published: Sequence[float | None]
-    try:
-        prediction = predict_site(site).pairs
-        predicted = [pair.failure_probability for pair in prediction]
-        published = [pair.published for pair in prediction]
-        no_prediction = None
-    except UnpredictableError as error:  # which costs trials, never validity
-        predicted = published = [None] * len(site.pairs)
-        no_prediction = str(error)
-    shares = reject_shares(predicted, site.criteria.max_failure_probability)
-    pairs = tuple(
-        PairPlan(origin, receiver, predicted[place], published[place], shares[place])
-        for place, (origin, receiver) in enumerate(site.pairs)
+    pairs: list[PairPlan] = []
+    no_prediction = None
+    for name, condition in list(conditions.items()):
+        variant = site if condition.links == site.links else site.with_links(condition.links)
+        rates = None
+        try:
+            rates = _predict(site, variant, wiring != "installed", _EFFORT / len(conditions) ** 0.5)
+        except UnpredictableError as error:  # which costs trials, never validity
+            no_prediction = str(error)
+        pairs += _alarm_pairs(variant, name, rates)
+        if not (condition.weaker_db or imported or origins):
+            pairs += _add_zones(site, name, conditions, rates)
+    shares = reject_shares(
+        [pair.predicted if conditions[pair.condition].kind == "alarm" else None for pair in pairs],
+        site.criteria.max_failure_probability,
     )
-    return Plan(site, seed, chosen, trials, cap, pairs, no_prediction)
+    pairs = [pair._replace(reject_share=share) for pair, share in zip(pairs, shares, strict=True)]
+    streams = len({(pair.condition, pair.origin) for pair in pairs if pair.origin in chosen})
+    cap = _trials_for_each_origin(site, streams, trials, max_trials)
+    return Plan(site, seed, chosen, trials, cap, tuple(pairs), conditions, no_prediction, coverage)
+
+
+def plan_margin_study(
+    site: Site, links: Sequence[tuple[str, str]], margin_db: float, seed: int | None, trials: int
+) -> Plan:
+    """Each link alone, in both directions, from `margin_db` above the edge to beyond it."""
+    names = Names("unit", site.unit_names)
+    try:
+        chosen = [(names.find(a, "link"), names.find(b, "link")) for a, b in links]
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    chosen = chosen or [link.ends for link in site.links if site.delivery_of(link)]
+    if not chosen or any(a == b for a, b in chosen):
+        raise InputError("name a link between two different units")
+    check_trial_cap(trials, 2 * len(chosen))
+    range_db = site.radio.budget_db - margin_db, site.radio.budget_db + 10
+    conditions, pairs = {}, []
+    for a, b in {frozenset(ends): ends for ends in chosen}.values():
+        link = Link(between=(a, b))
+        conditions[link.label] = Condition((link,), "margin", range_db=range_db)
+        pairs += [PairPlan(*way, None, None, 0.0, link.label) for way in link.ways]
+    origins = tuple(site.unit_names)
+    return Plan(
+        site, choose_seed(seed), origins, trials, trials, tuple(pairs), conditions, is_study=True
+    )
+
+
+def choose_seed(seed: int | None) -> int:
+    if seed is not None and not 0 <= seed < _SEEDS:
+        raise InputError(f"the seed must be from 0 to {_SEEDS - 1}, not {seed}")
+    return secrets.randbelow(2**32) if seed is None else seed
+
+
+def check_trial_cap(trials: int, origins: int) -> None:
+    if trials < 1:
+        raise InputError(f"the number of trials must be at least 1, not {trials}")
+    if trials * origins > MAX_TRIALS:
+        raise InputError(
+            f"{trials:,} trials for each of {origins} origins are over the limit of"
+            f" {MAX_TRIALS:,} trials in a record"
+        )
+
+
+def _alarm_conditions(site: Site) -> tuple[dict[str, Condition], str | None]:
+    """The ways in which the bench is set, and what they cover of the uncertain links."""
+    uncertain = site.uncertain_links
+    cases, coverage = _cases(site) if uncertain else ([frozenset[Link]()], None)
+    conditions = {}
+    for number, case in enumerate(cases, start=1):
+        name, variant = f"case {number}" if uncertain else "", settled(site, case)
+        in_range = ", ".join(link.label for link in uncertain if link in case) or "none"
+        about = f"uncertain links in range: {in_range}" if uncertain else ""
+        conditions[name] = Condition(variant.links, about=about)
+        if by_db := site.criteria.reserve_db:
+            weaker = Condition(weakened(variant, by_db).links, about=about, weaker_db=by_db)
+            conditions[f"{name}, {by_db:g} dB weaker".removeprefix(", ")] = weaker
+    return conditions, coverage
+
+
+def _cases(site: Site) -> tuple[list[Case], str]:
+    links = site.uncertain_links
+    if len(links) <= MOST_LINKS_COMBINED:
+        named = ", ".join(link.label for link in links)
+        return every_case(
+            links
+        ), f"all {2 ** len(links)} combinations of the uncertain links ({named})"
+    if site.predictions:
+        raise InputError(
+            f"predictions: a table cannot find the worst of {len(links)} uncertain links"
+        )
+    solved = solve_cases(site, _EFFORT, held_fades=True)
+    cases = solved.covering_the_worst([site.unit_names.index(name) for name in site.alarm_names])
+    among = "all" if solved.exhaustive else f"the {len(solved.rates)} that were searched"
+    return cases, (
+        f"only {len(cases)} of the 2^{len(links)} combinations of the {len(links)} uncertain links:"
+        f" each pair's predicted worst among {among}"
+    )
+
+
+def _predict(site: Site, variant: Site, held_fades: bool, effort: float) -> Rates:
+    if variant.uncertain_links and not variant.predictions:
+        raise UnpredictableError("it is not known how the uncertain links turned out")
+    if site.predictions and not variant.predictions:
+        raise UnpredictableError("the supplied table covers the site only as it is written")
+    return solve(variant, effort=effort, held_fades=held_fades)
+
+
+def _alarm_pairs(site: Site, condition: str, rates: Rates | None) -> Iterator[PairPlan]:
+    published, place = published_misses(site), {name: n for n, name in enumerate(site.unit_names)}
+    for pair in site.pairs:
+        cell = place[pair[0]], place[pair[1]]
+        predicted, error = (
+            (float(rates.failure[cell]), float(rates.error[cell])) if rates else (None, 0)
+        )
+        yield PairPlan(*pair, predicted, published.get(pair), 0.0, condition, error)
+
+
+def _add_zones(
+    site: Site, base: str, conditions: dict[str, Condition], rates: Rates | None
+) -> list[PairPlan]:
+    """A pair's predicted value is, here too, the chance that the receiver does not sound."""
+    pairs, place = [], site.unit_names.index
+    for zone in site.zones:
+        for kind in ("stimulus", "blank"):
+            name = f"{base}, {zone.name} {kind}".removeprefix(", ")
+            conditions[name] = replace(conditions[base], kind=kind, zone=zone.name)
+            silent = silences(site, zone, rates, kind == "stimulus") if rates else {}
+            for unit in zone.detectors:
+                error = float(rates.error[place(unit), place(zone.decider)]) if rates else 0.0
+                pairs.append(PairPlan(unit, zone.decider, silent.get(unit), None, 0.0, name, error))
+    return pairs
 
 
 def _choose_origins(site: Site, origins: Sequence[str]) -> tuple[str, ...]:
@@ -66,12 +194,8 @@ def _trials_for_each_origin(
         raise InputError("give --trials for a fixed plan or --max-trials for a cap, not both")
     asked = max_trials if trials is None else trials
     if asked is None:
-        return min(math.ceil(1000 / site.criteria.max_failure_probability), MAX_TRIALS // origins)
-    if asked < 1:
-        raise InputError(f"the number of trials must be at least 1, not {asked}")
-    if asked * origins > MAX_TRIALS:
-        raise InputError(
-            f"{asked:,} trials for each of {origins} origins are over the limit of"
-            f" {MAX_TRIALS:,} trials in a record"
-        )
+        limits = [zone.limit(stimulus) or 1 for zone in site.zones for stimulus in (True, False)]
+        least = min([site.criteria.max_failure_probability, *limits])
+        return min(math.ceil(1000 / least), MAX_TRIALS // origins)
+    check_trial_cap(asked, origins)
     return asked

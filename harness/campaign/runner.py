@@ -2,188 +2,216 @@
 
 import logging
 import time
-import uuid
-from collections.abc import Callable
-from dataclasses import dataclass
-from importlib.metadata import version
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
-from harness.campaign.schedule import OriginProgress, Schedule
+from harness.campaign.fading import Fader
+from harness.campaign.progress import ProgressReporter
+from harness.campaign.questions import Question
+from harness.campaign.schedule import Schedule
 from harness.errors import BenchError
-from harness.evidence import End, Phase, TrialResult
-from harness.record.header import Header, Plan, utc_now
-from harness.record.writer import RecordWriter
+from harness.evidence import End, LinkCheck, PathSetting, TrialResult
+from harness.record.header import utc_now
+from harness.record.writer import RecordWriter, TrialStart
 from harness.rig.bench import Bench
+from harness.rig.budget import HornBudgetSpentError, StopRequestedError
+from harness.rig.linkcheck import check_links_from, layout_holds
+from harness.rig.trial import TrialRules
+from harness.rig.wiring import Wiring
 
-_MOST_VOID_TRIALS_IN_A_ROW = 10
-_MOST_DROPPED_BLOCKS_IN_A_ROW = 3
-_PROGRESS_INTERVAL_S = 0.5
-_PROGRESS_SHARE = 0.1  # of the host's time, at most
+_MOST_VOID_TRIALS_IN_A_ROW = 25
+_MOST_DROPPED_BLOCKS_IN_A_ROW = 5
+_STOPS = (BenchError, HornBudgetSpentError, StopRequestedError, KeyboardInterrupt)
 
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class Progress:
-    stage: str
-    emulated: bool
-    trials: int
-    void_trials: int
-    trials_left: int
-    time_left_s: float | None
-    origins: tuple[OriginProgress, ...]
-
-
-class _StopRequestedError(Exception):
+class _LinkCheckFailedError(Exception):
     pass
 
 
 class Runner:
     def __init__(
         self,
-        plan: Plan,
+        schedule: Schedule,
+        wirings: Mapping[str, Wiring],
         bench: Bench,
         record: RecordWriter,
-        on_progress: Callable[[Progress], None] | None,
-        should_stop: Callable[[], bool],
+        progress: ProgressReporter,
+        unproven: Iterable[str] = (),
     ) -> None:
-        self._plan = plan
+        """`unproven` are the conditions that have trials later than their last link check."""
+        self._schedule, self._plan = schedule, schedule.plan
+        self._wirings = wirings
         self._bench = bench
         self._record = record
-        self._on_progress = on_progress
-        self._should_stop = should_stop
-        self._schedule = Schedule(plan)
-        self._block: list[TrialResult] = []  # the trials since the attenuators were last read
-        self._block_start: int | None = None
-        self._trials_run = 0
+        self._progress = progress
+        strongest_db = self._plan.site.radio.budget_db - bench.rig.margin_db
+        self._faders = {
+            name: Fader(self._plan.site_in(name), strongest_db)
+            for name in wirings
+            if self._plan.replays_fades(name, bench.rig.wiring)
+        }
+        self._as_set = False  # whether the attenuators are known to be as they were last set
+        self._since_check: dict[str, int] = {}  # trials, for the conditions checked in this run
+        self._unproven = dict.fromkeys(unproven)
+        self._reconnections = 0
         self._voids_in_a_row = 0
-        self._trial_time_s = 0.0
-        self._stage = ""
-        self._next_progress_s = 0.0
+        self._dropped_in_a_row = 0
 
     def run(self) -> None:
-        """A bench fault or an interrupt ends the campaign and is recorded, not raised."""
-        self._write_header()
-        detail = None
+        """A bench fault or an interrupt ends the run and is recorded, not raised."""
+        end, detail = End.FINISHED, None
         try:
-            end = self._qualify()
-        except (_StopRequestedError, KeyboardInterrupt):
+            self._qualify()
+        except _LinkCheckFailedError:
+            end = End.LINK_CHECK
+        except (StopRequestedError, KeyboardInterrupt):
             end = End.INTERRUPTED
+        except HornBudgetSpentError as error:
+            end, detail = End.HORN_BUDGET, str(error)
         except BenchError as error:
             end, detail = End.BENCH_FAULT, str(error)
         finally:
             for fault in self._bench.make_safe():  # writes nothing, as the disk may be full
                 log.warning("the bench may not be in its safe state: %s", fault)
-        self._save_log()
-        self._record.end_campaign(end, detail)
+        self._record.add_log(self._bench.take_log())
+        self._record.end_run(end, detail)
 
-    def _write_header(self) -> None:
-        bench = self._bench
-        header = Header(
-            id=str(uuid.uuid4()),
-            alarmrig_version=version("alarmrig"),
-            started_at=utc_now(),
-            plan=self._plan,
-            rig=bench.rig.model_dump(mode="json", exclude_none=True),
-            emulated=bench.emulated,
-            devices=bench.devices,
-            paths=bench.wiring.settings,
-        )
-        self._record.write_header(header)
+    def _qualify(self) -> None:
+        try:
+            while (condition := self._schedule.next_condition()) is not None:
+                due = self._bench.rig.check_trials
+                if self._since_check.get(condition, due) >= due:
+                    self._check_links(condition)
+                self._run_block(condition)
+        except HornBudgetSpentError:
+            self._closing_checks()
+            raise
+        self._closing_checks()
 
-    def _qualify(self) -> End:
-        self._bench.attenuators.apply()
-        if not self._check_links("before"):
-            return End.LINK_CHECK
-        dropped_in_a_row = 0
-        while True:
-            try:
-                self._run_block()
-            except (BenchError, _StopRequestedError, KeyboardInterrupt):
-                self._confirm_block()
-                raise
-            if not self._block:
+    def _closing_checks(self) -> None:
+        for condition in list(self._unproven):
+            self._check_links(condition)
+
+    def _set(self, settings: Sequence[PathSetting]) -> None:
+        self._bench.set_paths(settings, only_changes=self._as_set)
+        self._as_set = True
+
+    def _check_links(self, condition: str) -> None:
+        bench, wiring = self._bench, self._wirings[condition]
+        for _ in range(_MOST_DROPPED_BLOCKS_IN_A_ROW):
+            self._set(wiring.settings)
+            readings = []
+            for sender in bench.units.names:
+                self._between_steps("Checking the links")
+                readings += check_links_from(bench, sender, wiring)
+                self._record.add_log(bench.take_log())
+            # In a building the trials are the evidence, and the site's links only a belief.
+            passed = bench.rig.wiring == "installed" or layout_holds(readings)
+            self._as_set = passed or bench.instruments.mismatch() is None
+            if self._as_set:  # or else someone changed an attenuator, and the check shows nothing
                 break
-            mismatch = self._confirm_block()
-            dropped_in_a_row = dropped_in_a_row + 1 if mismatch else 0
-            if dropped_in_a_row == _MOST_DROPPED_BLOCKS_IN_A_ROW:
-                raise BenchError(f"the attenuators do not keep their settings: {mismatch}")
-            if mismatch:
-                self._bench.attenuators.apply()
-        self._check_links("after")
-        return End.FINISHED
+        check = LinkCheck(condition, self._record.last_trial, passed, tuple(readings))
+        self._record.add_link_check(check)  # at once: half a check proves nothing
+        if not passed:
+            raise _LinkCheckFailedError
+        self._since_check[condition] = 0
+        self._unproven.pop(condition, None)
 
-    def _check_links(self, phase: Phase) -> bool:
-        readings = []
-        for sender in self._bench.wiring.units:
-            self._between_steps(f"Checking the links {phase} the trials")
-            readings += self._bench.check_links_from(sender)
-            self._save_log()
-        self._record.add_link_readings(phase, readings)  # at once: half a check proves nothing
-        return all(reading.passed for reading in readings)
+    def _run_block(self, condition: str) -> None:
+        """Trials between two readings of the attenuators."""
+        before, checkpoint = self._record.last_trial, self._schedule.checkpoint()
+        block: list[TrialResult] = []
+        varies = self._plan.varies(condition, self._bench.rig.wiring)
+        if not varies:
+            self._set(self._wirings[condition].settings)
+        try:
+            while len(block) < self._bench.rig.block_trials and not self._ports_may_have_moved():
+                if (question := self._schedule.next_question(condition)) is None:
+                    break
+                self._between_steps("Running trials")
+                block.append(self._run_trial(question, self._vary(question) if varies else None))
+                self._note_void(block[-1].void_reason)
+                if varies:  # the next setting would hide a wrong one
+                    break
+        except _STOPS:
+            self._confirm(condition, before, checkpoint, block)
+            raise
+        self._confirm(condition, before, checkpoint, block)
 
-    def _run_block(self) -> None:
-        while len(self._block) < self._bench.rig.block_trials:
-            origin = self._schedule.next_origin()
-            if origin is None:
-                return
-            self._between_steps("Running trials")
-            void_reason = self._run_trial(origin).void_reason
-            self._voids_in_a_row = self._voids_in_a_row + 1 if void_reason else 0
-            if self._voids_in_a_row == _MOST_VOID_TRIALS_IN_A_ROW:
-                raise BenchError(f"{self._voids_in_a_row} trials in a row were void: {void_reason}")
+    def _vary(self, question: Question) -> float | None:
+        """Set this trial's own losses. Returns the one that the question asked for, as made."""
+        wiring = self._wirings[question.condition]
+        if (loss_db := question.next_loss_db()) is None:
+            self._set(
+                wiring.faded(self._faders[question.condition].next_losses_db(self._bench.random))
+            )
+            return None
+        settings, made_db = wiring.stepped(loss_db)
+        self._set(settings)
+        return made_db
 
-    def _run_trial(self, origin: str) -> TrialResult:
-        started_s = time.monotonic()
-        bench, units = self._bench, self._bench.units
-        trial = bench.prepare_trial(origin)
-        self._save_log()
-        number = self._record.begin_trial(origin, trial.token, units.clock.now_s())
-        self._block_start = self._block_start or number
-        result = trial.run()
-        self._record.end_trial(number, result, bench.traffic.take(), units.take_incidents())
-        self._block.append(result)
-        self._schedule.add(result)
-        self._trials_run += 1
-        self._trial_time_s += time.monotonic() - started_s
+    def _ports_may_have_moved(self) -> bool:
+        """Units that cannot say who they are can only be told apart by their links."""
+        bench = self._bench
+        moved = bench.reconnections > self._reconnections
+        self._reconnections = bench.reconnections
+        if moved and not all(profile.commands.id for profile in bench.units.profiles.values()):
+            self._since_check.clear()
+            return True
+        return False
+
+    def _run_trial(self, question: Question, loss_db: float | None) -> TrialResult:
+        began_s, bench = time.monotonic(), self._bench
+        condition, origin = question.condition, question.origin
+        receivers = [pair.receiver for pair in self._plan.streams[condition, origin]]
+        trial = bench.prepare_trial(origin, receivers, self._rules(condition))
+        start = TrialStart(condition, origin, trial.token, utc_now(), bench.clock.now_s(), loss_db)
+        self._record.begin_trial(start, receivers, bench.take_log())
+        self._unproven[condition] = None
+        self._since_check[condition] = self._since_check.get(condition, 0) + 1
+        result = bench.run_trial(trial)
+        self._record.end_trial(result, bench.take_log())
+        question.add(result, loss_db)
+        self._progress.count_trial(time.monotonic() - began_s, result.void_reason is not None)
         return result
 
-    def _confirm_block(self) -> str | None:
-        """Read the attenuators back, and drop the block unless they are shown to be as set."""
-        first_trial, block = self._block_start, self._block
-        self._block_start, self._block = None, []
-        if first_trial is None:
-            return None
-        try:
-            mismatch = self._bench.attenuators.mismatch()
-        except BenchError:
-            self._record.drop_trials(first_trial, "the attenuators could not be read back")
-            raise
-        if mismatch:
-            self._record.drop_trials(first_trial, mismatch)
-            for result in block:
-                self._schedule.remove(result)
-        return mismatch
+    def _rules(self, condition: str) -> TrialRules:
+        kind = self._plan.conditions[condition].kind
+        if kind == "stimulus" or kind == "blank":
+            return replace(self._bench.rules, message="alarm", sensing=kind)
+        return self._bench.rules
 
-    def _save_log(self) -> None:
-        traffic, incidents = self._bench.traffic.take(), self._bench.units.take_incidents()
-        if traffic or incidents:
-            self._record.add_log(traffic, incidents)
+    def _note_void(self, reason: str | None) -> None:
+        self._voids_in_a_row = self._voids_in_a_row + 1 if reason else 0
+        if self._voids_in_a_row == _MOST_VOID_TRIALS_IN_A_ROW:
+            raise BenchError(f"{self._voids_in_a_row} trials in a row were void: {reason}")
+
+    def _confirm(
+        self, condition: str, before: int, checkpoint: list[Question], block: list[TrialResult]
+    ) -> None:
+        """Read the attenuators back, and drop the block unless they are shown to be as set."""
+        if self._record.last_trial == before:
+            return
+        try:
+            mismatch = self._bench.instruments.mismatch()
+        except BenchError:
+            self._record.drop_trials(before, condition, "the attenuators could not be read back")
+            raise
+        if mismatch is None:
+            self._record.confirm_trials()
+            self._dropped_in_a_row = 0
+            return
+        self._record.drop_trials(before, condition, mismatch)
+        self._schedule.roll_back(checkpoint)
+        self._progress.count_dropped(sum(result.void_reason is None for result in block))
+        self._as_set = False
+        self._dropped_in_a_row += 1
+        if self._dropped_in_a_row == _MOST_DROPPED_BLOCKS_IN_A_ROW:
+            raise BenchError(f"the attenuators do not keep their settings: {mismatch}")
 
     def _between_steps(self, stage: str) -> None:
-        if self._should_stop():
-            raise _StopRequestedError
-        started_s = time.monotonic()
-        if self._on_progress and (stage != self._stage or started_s >= self._next_progress_s):
-            self._stage = stage
-            self._on_progress(self._progress())
-            cost_s = time.monotonic() - started_s
-            self._next_progress_s = started_s + max(_PROGRESS_INTERVAL_S, cost_s / _PROGRESS_SHARE)
-
-    def _progress(self) -> Progress:
-        origins, trials_left = self._schedule.progress(), self._schedule.trials_left()
-        valid = sum(origin.trials for origin in origins)
-        run = self._trials_run
-        time_left_s = trials_left * self._trial_time_s / run if run else None
-        return Progress(
-            self._stage, self._bench.emulated, valid, run - valid, trials_left, time_left_s, origins
-        )
+        if self._bench.access.should_stop():
+            raise StopRequestedError
+        self._progress.report(stage, self._schedule)

@@ -8,9 +8,10 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from enum import IntEnum
-from typing import Any
+from typing import Any, TypeVar
 
 from harness.errors import AlarmrigError, InputError
+from harness.plain import plain
 
 
 class ExitCode(IntEnum):
@@ -19,6 +20,23 @@ class ExitCode(IntEnum):
     BAD_INPUT = 2
     INCONCLUSIVE = 3
     UNFINISHED = 4
+
+
+VERDICT_CODES = {
+    "accept": ExitCode.DONE,
+    "reject": ExitCode.REJECTED,
+    "inconclusive": ExitCode.INCONCLUSIVE,
+}
+T = TypeVar("T")
+
+
+def present(result: T, show: Callable[[T], None], as_json: bool, **more: object) -> None:
+    if not as_json:
+        show(result)
+    elif hasattr(result, "as_json"):
+        print_json(result.as_json())
+    else:
+        print_json({"format": 1, **plain(result), **more})
 
 
 def print_json(value: dict[str, Any]) -> None:

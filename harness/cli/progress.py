@@ -8,13 +8,12 @@ from rich.console import Group
 from rich.live import Live
 from rich.text import Text
 
-from harness.campaign.runner import Progress
-from harness.campaign.schedule import OriginProgress
+from harness.campaign.progress import Progress
+from harness.campaign.questions import OriginProgress
 from harness.cli.process import tell
-from harness.cli.screens import bounds_text
-from harness.cli.style import VERDICT_STYLES, Terminal, table
+from harness.cli.style import Terminal, table, verdict_word
 from harness.evidence import Verdict
-from harness.report.wording import VERDICT_WORDS, count, roughly
+from harness.report.wording import bounds_text, count, roughly
 
 _LOG_INTERVAL_S = 10
 _STOPPING = "Stopping after this step. Press Ctrl-C again to cut it short."
@@ -46,13 +45,14 @@ def showing_progress(stopping: Callable[[], bool]) -> Iterator[Callable[[Progres
 
 class _LogLines:
     def __init__(self) -> None:
-        self._stage = ""
+        self._stages: set[str] = set()
         self._due_s = 0.0
 
     def show(self, progress: Progress) -> None:
-        if progress.stage == self._stage and time.monotonic() < self._due_s:
+        if progress.stage in self._stages and time.monotonic() < self._due_s:
             return
-        self._stage, self._due_s = progress.stage, time.monotonic() + _LOG_INTERVAL_S
+        self._stages.add(progress.stage)
+        self._due_s = time.monotonic() + _LOG_INTERVAL_S
         line = _headline(progress)
         worst = max(
             progress.origins, key=lambda row: (row.failures / (row.trials or 1), row.trials)
@@ -74,11 +74,11 @@ def _screen(progress: Progress, height: int) -> list[Text | Group]:
     for row in shown:
         decided = row.verdict is not Verdict.INCONCLUSIVE
         rows.add_row(
-            row.origin,
+            row.origin + f" ({row.condition})" * bool(row.condition),
             row.receiver if row.failures else "-",
             f"{row.failures}/{row.trials}",
             bounds_text(row.lower_bound, row.upper_bound),
-            Text(VERDICT_WORDS[row.verdict] if decided else "", VERDICT_STYLES[row.verdict]),
+            verdict_word(row.verdict) if decided else "",
         )
     return [Text(_headline(progress), "bold"), Group(rows)]
 

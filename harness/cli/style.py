@@ -1,8 +1,14 @@
 """The look that every screen shares."""
 
+from collections.abc import Iterable
+
 from rich import box
 from rich.console import Console
 from rich.table import Table
+from rich.text import Text
+
+from harness.evidence import Verdict
+from harness.report.wording import VERDICT_WORDS
 
 VERDICT_STYLES = {"accept": "green", "reject": "bold red", "inconclusive": "yellow"}
 _WIDTH_IN_A_FILE = 110
@@ -16,8 +22,21 @@ class Terminal(Console):
         if not self.is_terminal:
             self.width = _WIDTH_IN_A_FILE
 
+    def show(self, rows: Table, footnote: str = "") -> None:
+        self.print("", rows, "", sep="\n")
+        if footnote:
+            self.print(footnote)
+
+    def warn(self, messages: Iterable[str]) -> None:
+        for message in messages:
+            self.print(f"! {message}", style="yellow")
+
     def on_broken_pipe(self) -> None:
         raise BrokenPipeError  # rich would exit with 1, which means "rejected"
+
+
+def verdict_word(verdict: str) -> Text:
+    return Text(VERDICT_WORDS[Verdict(verdict)], VERDICT_STYLES[verdict])
 
 
 def table(*headings: str) -> Table:

@@ -18,15 +18,22 @@ class Clock(Protocol):
 
 
 class MonotonicClock:
-    def __init__(self, speed: float = 1.0) -> None:
+    def __init__(self, speed: float = 1.0, start_s: float = 0.0) -> None:
         self.speed = speed
-        self._start_s = time.perf_counter()  # time.monotonic ticks only every 16 ms on Windows
+        # Not time.monotonic, which ticks only every 16 ms on Windows.
+        self._zero_s = time.perf_counter() - start_s / speed
 
     def now_s(self) -> float:
-        return (time.perf_counter() - self._start_s) * self.speed
+        return (time.perf_counter() - self._zero_s) * self.speed
 
     def wait(self, until_s: float) -> None:
         time.sleep(max(0.0, until_s - self.now_s()) / self.speed)
+
+
+def sleep(clock: Clock, duration_s: float) -> None:
+    until_s = clock.now_s() + duration_s
+    while clock.now_s() < until_s:
+        clock.wait(until_s)
 
 
 class TrafficLog:

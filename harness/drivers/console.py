@@ -1,67 +1,197 @@
-"""The reference console (docs/console.md) without I/O: bytes in, checked lines out."""
+"""Reads a console by its profile, without I/O: bytes in, sorted lines out."""
 
+import json
 import re
 from binascii import crc_hqx
+from collections import deque
 from typing import NamedTuple
 
-MAX_LINE_BYTES = 4096
-_LINE_NUMBERS = 65536
+from harness.drivers.profile import Profile, Rule
 
-# Unanchored, since boot noise or a prompt may stand before a line.
-_FRAME = re.compile(rb"@((\d{1,5}) (\d{1,20}) ([a-z]+)([ -)+-?A-~]*))\*([0-9A-Fa-f]{4})")
-_LOOKS_DAMAGED = re.compile(rb"@\d|\*[0-9A-Fa-f]{4}\s*$|[^\x1b\t\r\n -~]")
+MAX_LINE_BYTES = 4096
+REPLIES = ("ok", "error")
+_MOST_RECORD_LINES = 64
+
+_ESCAPE = re.compile(r"\x1b\[[0-?]*[ -/]*[@-~]")
+_JUNK = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1a\x1c-\x1f\x7f\ufffd]")
+_KEY_VALUE = re.compile(r"(\w+)=(\S*)")
 
 
 class Line(NamedTuple):
     kind: str
     fields: dict[str, str]
-    device_time_s: float
-    lines_lost: bool  # between the last good line and this one
+    own: bool = False
 
 
 class Piece(NamedTuple):
-    """One line as it came. Without `line` it is the firmware's other output, or is damaged."""
+    """One line as it came, and what it means if it means anything."""
 
     raw: bytes
     line: Line | None = None
     damaged: bool = False
+    output_lost: bool = False  # in this line, or since the last one
 
 
-def encode_command(name: str, token: str) -> bytes:
-    return f"{name} {token}\n".encode("ascii")
+class _Matcher:
+    def __init__(self, rule: Rule) -> None:
+        self.rule = rule
+        pattern = re.compile(rule.pattern or "", re.DOTALL)
+        # A reply must be the whole line, so that no value is taken from a spliced one.
+        self._find = pattern.fullmatch if rule.kind in REPLIES else pattern.search
+        self.starts = re.compile(rule.starts or "")
+        self.ends = re.compile(rule.ends or "")
+
+    def line(self, text: str) -> Line | None:
+        rule = self.rule
+        if rule.keys is not None:
+            fields = self._json_fields(text, rule.keys)
+        elif match := self._find(text):
+            fields = dict(_KEY_VALUE.findall(text)) if rule.key_values else {}
+            if match.lastindex:
+                fields |= {name: value for name, value in match.groupdict().items() if value}
+            if rule.payload:
+                fields = _with_payload(fields, rule.payload)
+        else:
+            return None
+        return None if fields is None else Line(rule.kind, fields | rule.values, rule.own)
+
+    def _json_fields(self, text: str, keys: dict[str, str]) -> dict[str, str] | None:
+        try:
+            table, _ = json.JSONDecoder().raw_decode(text, text.index("{"))
+        except (ValueError, RecursionError):
+            return None
+        if all(key in table and re.fullmatch(want, str(table[key])) for key, want in keys.items()):
+            return {name: str(table[key]) for name, key in self.rule.fields.items() if key in table}
+        return None
+
+
+def _with_payload(fields: dict[str, str], pattern: str) -> dict[str, str] | None:
+    try:
+        payload = bytes.fromhex(fields.pop("hex", "")).decode("latin-1")
+    except ValueError:
+        return None
+    match = re.fullmatch(pattern, payload)
+    return match and fields | {name: value for name, value in match.groupdict().items() if value}
 
 
 class ConsoleParser:
-    def __init__(self) -> None:
+    def __init__(self, profile: Profile) -> None:
+        self._profile = profile
+        self._terminator = profile.receive_terminator.encode()
+        self._prompts = re.compile(f"^(?:{profile.prompt})+") if profile.prompt else None
+        self._frame = re.compile(profile.frame.pattern) if profile.frame else None
+        groups = self._frame.groupindex if self._frame else {}
+        self._checked, self._numbered = "crc16" in groups, "number" in groups
+        self._one_line = [_Matcher(rule) for rule in profile.output if not rule.starts]
+        self._many_lines = [_Matcher(rule) for rule in profile.output if rule.starts]
         self._unfinished = b""
         self._next_number: int | None = None
+        self._echoes: deque[str] = deque(maxlen=8)
+        self._record: list[str] = []
+        self._record_matchers: list[_Matcher] = []
+
+    def expect_echo(self, command: str) -> None:
+        if self._profile.echo:
+            self._echoes.append(command.strip())
 
     def feed(self, data: bytes) -> list[Piece]:
         buffer = self._unfinished + data
         pieces = []
         start = 0
         while True:
-            end = buffer.find(b"\n", start, start + MAX_LINE_BYTES) + 1
-            if end:
+            end = buffer.find(self._terminator, start, start + MAX_LINE_BYTES)
+            if end >= 0:
+                end += len(self._terminator)
                 pieces.append(self._parse(buffer[start:end]))
             elif len(buffer) - start >= MAX_LINE_BYTES:
                 end = start + MAX_LINE_BYTES
-                pieces.append(Piece(buffer[start:end], damaged=True))
+                pieces.append(self._damaged(buffer[start:end]))
             else:
                 self._unfinished = buffer[start:]
                 return pieces
             start = end
 
-    def take_unfinished(self) -> bytes:
-        unfinished, self._unfinished = self._unfinished, b""
-        return unfinished
+    def take_unfinished(self) -> Piece:
+        """Give up on a line that never ended. A prompt alone is no loss."""
+        raw, self._unfinished = self._unfinished, b""
+        cut_short = bool(self._clean(raw) or self._record)
+        self._record = []
+        return Piece(raw, damaged=cut_short)
+
+    def _clean(self, raw: bytes) -> str:
+        text = raw.removesuffix(self._terminator).decode("utf-8", "replace")
+        if self._profile.strip_escapes and "\x1b" in text:
+            text = _ESCAPE.sub("", text)
+        if self._prompts:
+            text = self._prompts.sub("", text.lstrip("\r\n"))
+        return text.strip()
+
+    def _damaged(self, raw: bytes) -> Piece:
+        # Where lines are numbered, the next one shows whether this one mattered.
+        return Piece(raw, damaged=True, output_lost=not self._numbered)
 
     def _parse(self, raw: bytes) -> Piece:
-        frame = _FRAME.search(raw)
-        if frame is None or crc_hqx(frame[1], 0xFFFF) != int(frame[6], 16):
-            return Piece(raw, damaged=bool(_LOOKS_DAMAGED.search(raw)))
-        number, kind = int(frame[2]), frame[4].decode()
-        lines_lost = kind != "boot" and self._next_number not in (None, number)
-        self._next_number = (number + 1) % _LINE_NUMBERS
-        fields = dict(field.partition("=")[::2] for field in frame[5].decode().split())
-        return Piece(raw, Line(kind, fields, int(frame[3]) / 1000, lines_lost))
+        text = self._clean(raw)
+        if text in self._echoes:
+            self._echoes.remove(text)
+            return Piece(raw, Line("echo", {"command": text}))
+        junk = bool(_JUNK.search(text))
+        frame = self._frame.search(text) if self._frame else None
+        if self._frame and not (frame and self._is_intact(frame)):
+            return self._damaged(raw) if junk or frame else Piece(raw)
+        line, lost = self._meaning(frame["text"] if frame else text)
+        if junk and not self._checked:
+            if line is None or line.kind != "boot":  # noise is usual before a boot banner
+                return self._damaged(raw)
+            line = Line("boot", {})
+        if frame:
+            lost |= self._skips_a_number(frame) and not (line and line.kind == "boot")
+            if line and (time_ms := frame.groupdict().get("time_ms")):
+                line.fields["time_ms"] = time_ms
+        return Piece(raw, line, output_lost=lost)
+
+    def _is_intact(self, frame: re.Match[str]) -> bool:
+        if not self._checked:
+            return True
+        return f"{crc_hqx(frame['body'].encode(), 0xFFFF):04X}" == frame["crc16"].upper()
+
+    def _skips_a_number(self, frame: re.Match[str]) -> bool:
+        if not self._numbered or self._profile.frame is None:
+            return False
+        try:
+            number = int(frame["number"], self._profile.frame.number_base)
+        except (TypeError, ValueError):
+            return True
+        expected, self._next_number = (
+            self._next_number,
+            (number + 1) % self._profile.frame.number_modulo,
+        )
+        return expected not in (None, number)
+
+    def _meaning(self, text: str) -> tuple[Line | None, bool]:
+        """The line that this text is or completes, and whether output was lost on the way."""
+        line = self._first_match(self._one_line, text)
+        if line is not None:
+            if line.kind == "boot":
+                self._record = []
+            return (None if line.kind == "ignore" else line), line.kind == "lost-output"
+        if opening := [matcher for matcher in self._many_lines if matcher.starts.search(text)]:
+            interrupted = bool(self._record)
+            self._record, self._record_matchers = [text], opening
+            return None, interrupted
+        if not self._record:
+            # The end of a record without its start means that the start was lost.
+            return None, any(matcher.ends.search(text) for matcher in self._many_lines)
+        self._record.append(text)
+        ended = [matcher for matcher in self._record_matchers if matcher.ends.search(text)]
+        if not ended and len(self._record) < _MOST_RECORD_LINES:
+            return None, False
+        whole, self._record = "\n".join(self._record), []
+        return self._first_match(ended, whole), not ended
+
+    @staticmethod
+    def _first_match(matchers: list[_Matcher], text: str) -> Line | None:
+        for matcher in matchers:
+            if line := matcher.line(text):
+                return line
+        return None

@@ -9,6 +9,7 @@ from typing import NamedTuple, Protocol
 
 import serial
 
+from harness.drivers.addresses import resolve
 from harness.drivers.clock import Clock
 from harness.errors import BenchError
 
@@ -21,18 +22,27 @@ if sys.platform != "win32":
 
 _READ_TIMEOUT_S = 0.05  # only bounds how long closing takes: a read returns with its first byte
 _WRITE_TIMEOUT_S = 2.0
+_CHUNK_BYTES = 4096
 
 
-def open_port(url: str, baud: int) -> serial.Serial:
+def open_port(
+    name: str, baud: int, dtr: bool | None = None, rts: bool | None = None
+) -> serial.Serial:
+    url = resolve(name)
     try:
         port: serial.Serial = serial.serial_for_url(
             url, baudrate=baud, timeout=_READ_TIMEOUT_S, exclusive=True, do_not_open=True
         )
         if not url.lower().startswith("rfc2217://"):  # which refuses a write timeout
             port.write_timeout = _WRITE_TIMEOUT_S
+        # Before opening, or the edge has already restarted the unit.
+        if dtr is not None:
+            port.dtr = dtr
+        if rts is not None:
+            port.rts = rts
         port.open()
     except Exception as error:  # each URL handler has errors of its own
-        raise BenchError(f"cannot open port {url}: {_why_not(error)}") from None
+        raise BenchError(f"cannot open port {name}: {_why_not(error)}") from None
     return port
 
 
@@ -60,7 +70,8 @@ class PortReader(Protocol):
     def read(self, until_s: float) -> Chunk | None:
         """The next bytes from any port, or None if none come by that time."""
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Let go of every port, and of what was not read. More can be watched afterwards."""
 
 
 class ThreadedReader:
@@ -88,12 +99,16 @@ class ThreadedReader:
         self._closing.set()
         for thread in self._threads:
             thread.join()
+        self._threads, self._chunks = [], queue.SimpleQueue()
+        self._closing.clear()
 
     def _pump(self, source: str, port: serial.Serial) -> None:
         try:
             while not self._closing.is_set():
                 if data := port.read(1):
-                    data += port.read(port.in_waiting)
+                    # Looped, since a socket:// port never admits to more than one byte.
+                    while len(data) < _CHUNK_BYTES and (waiting := port.in_waiting):
+                        data += port.read(waiting)
                     self._chunks.put(Chunk(source, self._clock.now_s(), data))
         except Exception as error:  # whatever kills a reader must not look like a silent radio
             self._chunks.put(Chunk(source, self._clock.now_s(), b"", error))

@@ -1,10 +1,11 @@
-"""Each published layout, with the analysis's figure beside the reference protocol's."""
+"""The published layouts and the atlas of all small ones, each with its worst pair."""
 
 from dataclasses import dataclass
 
-from harness.predict.prediction import predict_site
+from harness.predict.cases import solve_cases
+from harness.predict.prediction import Prediction
 from harness.predict.published import FIGURES
-from harness.site.catalog import LAYOUTS, Advice, Layout
+from harness.site.catalog import Advice, Layout
 
 
 @dataclass(frozen=True)
@@ -17,21 +18,14 @@ class CatalogEntry:
     advice: Advice
     predicted: float  # the same pair, under the reference protocol
     worst: float  # over every origin and receiver
+    worst_pair: tuple[str, str]
     verdict: str
 
 
-def list_catalog() -> list[CatalogEntry]:
-    """The published layouts. Each can be used as the site `catalog:NAME`."""
-    return [_entry(layout) for layout in LAYOUTS.values()]
-
-
-def _entry(layout: Layout) -> CatalogEntry:
-    prediction = predict_site(layout.site)
-    end_to_end = next(
-        pair
-        for pair in prediction.pairs
-        if (pair.origin, pair.receiver) == ("1", str(layout.last_unit))
-    )
+def catalog_entry(layout: Layout) -> CatalogEntry:
+    site = layout.site
+    prediction = Prediction(site, solve_cases(site))
+    end_to_end, worst = prediction.pairs[layout.last_unit - 2], prediction.worst
     return CatalogEntry(
         name=layout.name,
         units=layout.last_unit,
@@ -40,6 +34,7 @@ def _entry(layout: Layout) -> CatalogEntry:
         equation=FIGURES[layout.name].equation if layout.name in FIGURES else None,
         advice=layout.advice,
         predicted=end_to_end.miss_probability,
-        worst=prediction.worst.failure_probability,
+        worst=worst.failure_probability,
+        worst_pair=(worst.origin, worst.receiver),
         verdict=prediction.verdict,
     )

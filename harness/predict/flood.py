@@ -1,52 +1,60 @@
 """Follows the distribution of a flood's states, frame by frame, until it dies out."""
 
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
 
-from harness.predict.frame import Frames, WorkLimit, members
+from harness.predict.frame import Frames, members
 from harness.predict.timing import Timing
-from harness.site.model import Protocol
+from harness.predict.work import WorkLimit
+from harness.site.radio import Protocol
 
 # The units in standby, those that deferred last frame, and the bursts owed. `owed` is a stack of
 # masks in one integer: layer j holds the units that owe more than j bursts.
 State = tuple[int, int, int]
+Missed = defaultdict[int, float]  # sets of units, each with a chance that it is never reached
 
 
-@dataclass(frozen=True)
-class Flood:
+class Flood(NamedTuple):
     miss: list[float]
     failure: list[float]  # missed, or received after the deadline
 
 
 class FloodSolver:
     def __init__(
-        self, neighbours: Sequence[int], protocol: Protocol, deadline_s: float, work: WorkLimit
+        self,
+        units: int,
+        frames: Callable[[Timing], Frames],
+        protocol: Protocol,
+        deadline_s: float,
+        work: WorkLimit,
     ) -> None:
-        self._neighbours = neighbours
-        self._units = len(neighbours)
-        self._everyone = (1 << self._units) - 1
-        self._all_layers = sum(1 << self._units * layer for layer in range(protocol.bursts))
+        self._units = units
+        self._everyone = (1 << units) - 1
+        self._all_layers = sum(1 << units * layer for layer in range(protocol.bursts))
         self._work = work
         self._last_frame, cutoff_slot = divmod(
             deadline_s * 1000 / protocol.slot_ms, protocol.frame_slots
         )
         self._first_frame_on_time = min(1.0, deadline_s * 1000 / protocol.wake_period_ms)
         timing = Timing(protocol.holdoff_slots, protocol.wake_slots)
-        self._frames = Frames(neighbours, timing, work)
-        self._cut_frames = Frames(neighbours, replace(timing, cutoff_slot=cutoff_slot), work)
+        self._frames = frames(timing)
+        self._cut_frames = frames(replace(timing, cutoff_slot=cutoff_slot))
         self._live: dict[tuple[int, int], int] = {}
 
     def solve(self, origin: int) -> Flood:
-        heard = self._neighbours[origin]
-        standby = self._everyone & ~heard & ~(1 << origin)
-        owed = heard * self._all_layers | (self._all_layers >> self._units) << origin
-        missed: defaultdict[int, float] = defaultdict(float)
-        failed: dict[int, float] | None = None
+        missed: Missed = defaultdict(float)
+        failed: Missed | None = None
+        states = self._after_first_frame(origin)
         if self._last_frame == 0:
-            failed = {standby: 1.0, heard: 1 - self._first_frame_on_time}
+            failed = defaultdict(float)
+            for (standby, _, _), probability in states.items():
+                failed[standby] += probability
+                heard = self._everyone & ~standby & ~(1 << origin)
+                failed[heard] += probability * (1 - self._first_frame_on_time)
 
-        states = self._settle({(standby, 0, owed): 1.0}, missed)
+        states = self._settle(states, missed)
         frame = 1
         while states:
             if frame == self._last_frame:
@@ -55,6 +63,21 @@ class FloodSolver:
             frame += 1
         miss = self._by_unit(missed)
         return Flood(miss, miss if failed is None else self._by_unit(failed))
+
+    def any_miss(self, origin: int, required: int) -> float:
+        """A flood is followed only until its first miss, so that none is counted twice."""
+        missed: Missed = defaultdict(float)
+        states = self._settle(self._after_first_frame(origin), missed, required)
+        while states:
+            states = self._settle(self._advance(states), missed, required)
+        return min(1.0, sum(chance for units, chance in missed.items() if units & required))
+
+    def _after_first_frame(self, origin: int) -> dict[State, float]:
+        still_owed = (self._all_layers >> self._units) << origin
+        return {
+            (self._everyone & ~heard & ~(1 << origin), 0, heard * self._all_layers | still_owed): p
+            for heard, p in self._frames.first_frame(origin)
+        }
 
     def _advance(self, states: dict[State, float]) -> dict[State, float]:
         following: defaultdict[State, float] = defaultdict(float)
@@ -72,14 +95,15 @@ class FloodSolver:
         return following
 
     def _settle(
-        self, states: dict[State, float], missed: defaultdict[int, float]
+        self, states: dict[State, float], missed: Missed, stop_at: int = 0
     ) -> dict[State, float]:
         """Book the units that nothing can reach any more, and forget those that reach nobody."""
         settled: defaultdict[State, float] = defaultdict(float)
+        self._work.spend(2 * len(states))
         for (standby, early, owed), probability in states.items():
             live = self._live_units(owed & self._everyone, standby)
             missed[standby & ~live] += probability
-            if live:
+            if live and not standby & ~live & stop_at:
                 settled[standby & live, early & live, owed & live * self._all_layers] += probability
         return settled
 
@@ -92,9 +116,7 @@ class FloodSolver:
             )
         return self._live[contenders, standby]
 
-    def _not_reached_by_deadline(
-        self, states: dict[State, float], missed: defaultdict[int, float]
-    ) -> dict[int, float]:
+    def _not_reached_by_deadline(self, states: dict[State, float], missed: Missed) -> Missed:
         failed = missed.copy()
         for (standby, early, owed), probability in states.items():
             outcomes = self._cut_frames.outcomes(owed & self._everyone, early, standby)

@@ -5,27 +5,12 @@ from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 from harness.predict.timing import Cast, Role, Timing, decode_probabilities, grid_size
+from harness.predict.work import TooLargeError, WorkLimit
 
 Outcome = tuple[int, int, float]  # transmitters, decoders, probability
 
 _MAX_GRID = 5_000_000
 _GRID_CELLS_PER_STEP = 100
-
-
-class TooLargeError(Exception):
-    pass
-
-
-class WorkLimit:
-    """Counts steps, not seconds, so that whether a site is solved does not depend on the host."""
-
-    def __init__(self, steps: int) -> None:
-        self._left = steps
-
-    def spend(self, steps: int) -> None:
-        self._left -= steps
-        if self._left < 0:
-            raise TooLargeError
 
 
 @lru_cache(maxsize=65536)
@@ -45,13 +30,12 @@ class Frames:
     def outcomes(self, contenders: int, early: int, standby: int) -> list[Outcome]:
         key = (contenders, early, standby & self.in_range_of(contenders))
         if key not in self._known:
-            self._work.spend(4 << contenders.bit_count())
-            self._known[key] = [
-                outcome
-                for transmitters in _subsets(contenders)
-                for outcome in self._given(transmitters, *key)
-            ]
+            self._known[key] = self._solve(*key)
         return self._known[key]
+
+    def first_frame(self, origin: int) -> list[tuple[int, float]]:
+        """Each set of units that can decode the origin's first burst, with its chance."""
+        return [(self._neighbours[origin], 1.0)]
 
     def in_range_of(self, units: int) -> int:
         if units not in self._reach:
@@ -68,6 +52,14 @@ class Frames:
                 group, grown = grown, grown | self.in_range_of(grown) & units
             yield group
             units &= ~group
+
+    def _solve(self, contenders: int, early: int, standby: int) -> list[Outcome]:
+        self._work.spend(4 << contenders.bit_count())
+        return [
+            outcome
+            for transmitters in _subsets(contenders)
+            for outcome in self._given(transmitters, contenders, early, standby)
+        ]
 
     def _given(self, transmitters: int, contenders: int, early: int, standby: int) -> list[Outcome]:
         """The outcomes in which just these contenders transmit."""

@@ -1,5 +1,7 @@
 """The published analysis's figures, and the pairs of a site to which they apply."""
 
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
 from itertools import permutations
@@ -7,7 +9,8 @@ from itertools import permutations
 import networkx as nx
 
 from harness.site.catalog import LAYOUTS
-from harness.site.model import Protocol
+from harness.site.model import Site
+from harness.site.radio import Protocol
 
 S = 1 / 16  # two relays in range of each other fail: their holdoff timers coincide
 H = 0.6043  # two relays hidden from each other fail
@@ -44,13 +47,16 @@ _LARGEST_LAYOUT = 6
 Shape = frozenset[frozenset[int]]
 
 
-def published_misses(graph: "nx.Graph[str]", protocol: Protocol) -> dict[tuple[str, str], float]:
+def published_misses(site: Site) -> dict[tuple[str, str], float]:
     """The published value for every pair whose way leads only through blocks that have one.
 
     A unit that is the only way onward starts the flood afresh, so blocks fail independently.
     """
-    if protocol != Protocol():
+    links = [link for link in site.links if site.delivery_of(link)]
+    solid = all(site.delivery_of(k) == 1 and not (k.one_way or k.uncertain) for k in links)
+    if site.protocol != Protocol() or not solid:
         return {}
+    graph: nx.Graph[str] = nx.Graph([link.ends for link in links])
     blocks = [nx.subgraph(graph, units) for units in nx.biconnected_components(graph)]
     crossings: dict[str, list[tuple[int, str, float]]] = {unit: [] for unit in graph}
     for number, block in enumerate(blocks):
@@ -76,6 +82,8 @@ def _block_misses(block: "nx.Graph[str]") -> dict[tuple[str, str], float]:
         return {}
     # Every numbering is tried, so a match is an isomorphism that keeps the first and last unit.
     links, figures = list(block.edges), _figures_by_shape()
+    if _degrees(links) not in _published_degrees():
+        return {}
     misses = {}
     for order in permutations(block):
         number = {unit: place for place, unit in enumerate(order, start=1)}
@@ -91,3 +99,12 @@ def _figures_by_shape() -> dict[Shape, float]:
         frozenset(map(frozenset, LAYOUTS[name].links)): figure.value
         for name, figure in FIGURES.items()
     }
+
+
+@cache
+def _published_degrees() -> set[tuple[int, ...]]:
+    return {_degrees(LAYOUTS[name].links) for name in FIGURES}
+
+
+def _degrees(links: Iterable[Iterable[object]]) -> tuple[int, ...]:
+    return tuple(sorted(Counter(unit for link in links for unit in link).values()))

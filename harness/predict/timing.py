@@ -58,14 +58,14 @@ def decode_probabilities(cast: Cast, listeners: int, timing: Timing) -> tuple[fl
         np.clip((np.minimum(end, timing.cutoff_slot) - start) / timing.wake_slots, 0, 1)
         for start, end in zip(first, second, strict=True)
     ]
-    return tuple(_subset_sums(weight, decodes))
+    return tuple(subset_sums(weight, decodes))
 
 
-def _subset_sums(weight: Floats, decodes: list[Floats]) -> list[float]:
+def subset_sums(weight: Floats, decodes: list[Floats]) -> list[float]:
     if not decodes:
         return [float(weight.sum())]
     *others, last = decodes
-    return _subset_sums(weight * (1 - last), others) + _subset_sums(weight * last, others)
+    return subset_sums(weight * (1 - last), others) + subset_sums(weight * last, others)
 
 
 @lru_cache(maxsize=256)

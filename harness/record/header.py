@@ -1,15 +1,37 @@
 """What a record says about its campaign as a whole, and the marks of the file format."""
 
-from dataclasses import dataclass
+import uuid
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from typing import Any
+from functools import cached_property
+from importlib.metadata import version
+from typing import Any, Literal
 
 from harness.evidence import Device, PairPlan, PathSetting
-from harness.site.model import Site
+from harness.site.model import Link, Site
+from harness.site.zones import Zone
 
 APPLICATION_ID = 0x414C524D  # "ALRM"
 RECORD_FORMAT = 1
 MAX_TRIALS = 10_000_000
+
+Stream = tuple[str, str]  # a condition and an origin: the trials that are alike
+
+
+def utc_now() -> str:
+    return datetime.now(UTC).isoformat(timespec="milliseconds")
+
+
+@dataclass(frozen=True)
+class Condition:
+    """One way in which the bench is set, and what its trials are for."""
+
+    links: tuple[Link, ...]
+    kind: Literal["alarm", "stimulus", "blank", "margin"] = "alarm"
+    about: str = ""
+    weaker_db: float = 0.0
+    zone: str | None = None
+    range_db: tuple[float, float] = (0.0, 0.0)  # the losses through which a margin study steps
 
 
 @dataclass(frozen=True)
@@ -20,22 +42,59 @@ class Plan:
     seed: int
     origins: tuple[str, ...]
     fixed_trials: int | None
-    max_trials: int  # valid trials for each origin
+    max_trials: int  # valid trials for each stream
     pairs: tuple[PairPlan, ...]
-    no_prediction: str | None
+    conditions: dict[str, Condition]  # the site as it is written has the empty name
+    no_prediction: str | None = None
+    coverage: str | None = None  # of the uncertain links
+    is_study: bool = False  # it measures, and can qualify nothing
+
+    def streams_of(self, kind: str) -> list[Stream]:
+        return [stream for stream in self.streams if self.conditions[stream[0]].kind == kind]
+
+    def site_in(self, condition: str) -> Site:
+        return self.site.with_links(self.conditions[condition].links)
+
+    def zone_of(self, condition: str) -> Zone:
+        return next(z for z in self.site.zones if z.name == self.conditions[condition].zone)
+
+    def replays_fades(self, condition: str, wiring: str) -> bool:
+        fades = self.site.radio.fading != "none" and self.conditions[condition].kind != "margin"
+        return fades and wiring == "mesh"
+
+    def varies(self, condition: str, wiring: str) -> bool:
+        """Whether the attenuators are set anew for each trial."""
+        return self.conditions[condition].kind == "margin" or self.replays_fades(condition, wiring)
+
+    @cached_property
+    def streams(self) -> dict[Stream, list[PairPlan]]:
+        streams: dict[Stream, list[PairPlan]] = {}
+        for pair in self.pairs:
+            streams.setdefault((pair.condition, pair.origin), []).append(pair)
+        return streams
+
+
+@dataclass(frozen=True)
+class Notes:
+    unchecked: tuple[str, ...] = ()
+    faults: tuple[str, ...] = ()  # injected into the emulator
+    in_process: bool = False
+    firmware: str | None = None  # a team's own, in the emulator
+    sources: tuple[str, ...] = ()  # of an import or a merge
+    imported: bool = False
+    starts: tuple[int, ...] = ()  # the first trial of each merged record
+    keys: tuple[str, ...] = ()  # what was merged, so that it is never merged in again
 
 
 @dataclass(frozen=True)
 class Header:
-    id: str
-    alarmrig_version: str
-    started_at: str
     plan: Plan
-    rig: dict[str, Any]
     emulated: bool
-    devices: tuple[Device, ...]
-    paths: tuple[PathSetting, ...]
-
-
-def utc_now() -> str:
-    return datetime.now(UTC).isoformat(timespec="milliseconds")
+    source: Literal["bench", "imported", "merged"] = "bench"
+    rig: dict[str, Any] = field(default_factory=dict)
+    devices: tuple[Device, ...] = ()
+    paths: dict[str, tuple[PathSetting, ...]] = field(default_factory=dict)
+    notes: Notes = Notes()
+    id: str = field(default_factory=lambda: str(uuid.uuid4()))
+    alarmrig_version: str = field(default_factory=lambda: version("alarmrig"))
+    started_at: str = field(default_factory=utc_now)

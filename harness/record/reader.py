@@ -2,41 +2,36 @@
 
 import json
 import sqlite3
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self, get_args
+from typing import Any, NamedTuple, Self
 
 from harness.errors import InputError
 from harness.evidence import (
     Device,
     End,
+    Incident,
+    LinkCheck,
     LinkReading,
-    Outcome,
-    PairCounts,
     PairPlan,
     PathSetting,
-    Phase,
+    Traffic,
+    Usage,
 )
-from harness.record.header import APPLICATION_ID, RECORD_FORMAT, Header, Plan
-from harness.site.model import Site
-from harness.site.schema import suggestion
+from harness.record.chain import CHAINED_COLUMNS
+from harness.record.header import APPLICATION_ID, RECORD_FORMAT, Condition, Header, Notes, Plan
+from harness.record.scan import Scan, scan_trials
+from harness.record.writer import TrialStart, WholeTrial
+from harness.site.model import Link, Site
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-TableName = Literal[
-    "trials", "outcomes", "pairs", "link_checks", "paths", "devices", "incidents", "traffic"
-]
-_OUTCOMES = """
-    SELECT trial, origin, receiver, status, outcome, cause, latency_s, hops, rssi_dbm
-    FROM outcomes JOIN trials USING (trial)"""
+SQLITE_MARK = b"SQLite format 3"
 
 
-class Ending(NamedTuple):
-    at: str
-    reason: End
+class Run(NamedTuple):
+    started_at: str
+    ended_at: str | None
+    reason: End | None
     detail: str | None
 
 
@@ -48,10 +43,12 @@ class RecordReader:
         if not self.path.is_file():
             raise InputError(f"{path}: there is no such record")
         with self._reading():
-            uri = f"{self.path.absolute().as_uri()}?mode=ro"
+            # Not read-only: after a crash SQLite must be free to finish or undo the last write.
+            uri = f"{self.path.absolute().as_uri()}?mode=rw"
             self._db = sqlite3.connect(uri, uri=True, isolation_level=None)
         try:
-            self._rows("BEGIN")
+            self.rows("PRAGMA query_only = ON")
+            self.rows("BEGIN")
             self._check_format()
             with self._reading():
                 self.header = self._read_header()
@@ -65,113 +62,155 @@ class RecordReader:
     def __exit__(self, *_: object) -> None:
         self._db.close()
 
-    def ending(self) -> Ending | None:
-        [(at, reason, detail)] = self._rows("SELECT ended_at, end_reason, end_detail FROM campaign")
+    def scan(self) -> Scan:
         with self._reading():
-            return None if reason is None else Ending(at, End(reason), detail)
+            return scan_trials(self._db, self.header.plan)
 
-    def link_readings(self, phase: Phase) -> list[LinkReading]:
-        rows = self._rows("SELECT * FROM link_checks WHERE phase = ?", phase)
-        return [LinkReading(*row[1:]) for row in rows]
+    def runs(self) -> list[Run]:
+        rows = self.rows("SELECT started_at, ended_at, end_reason, end_detail FROM runs")
+        with self._reading():
+            return [
+                Run(began, ended, why and End(why), detail) for began, ended, why, detail in rows
+            ]
 
-    def valid_trials(self) -> int:
-        return int(self._rows("SELECT count(*) FROM trials WHERE status = 'valid'")[0][0])
-
-    def void_reasons(self) -> dict[str, int]:
-        query = "SELECT void_reason, count(*) FROM trials WHERE status != 'valid' GROUP BY 1"
-        return dict(self._rows(query))
+    def link_checks(self) -> list[LinkCheck]:
+        """Every check. Readings are read for each condition's first and last."""
+        rows = self.rows("SELECT * FROM checks")
+        latest = {condition: number for number, condition, _, _ in rows}
+        first = {condition: number for number, condition, _, _ in reversed(rows)}
+        shown = {*latest.values(), *first.values()}
+        return [
+            LinkCheck(condition, after, bool(passed), self._readings(number, number in shown))
+            for number, condition, after, passed in rows
+        ]
 
     def incident_counts(self) -> list[tuple[str, str, str, int]]:
-        return self._rows("SELECT kind, device, detail, count(*) FROM incidents GROUP BY 1, 2, 3")
+        return self.rows("SELECT kind, device, detail, count(*) FROM incidents GROUP BY 1, 2, 3")
 
-    def pair_counts(self) -> list[PairCounts]:
-        """In the order of the plan's pairs. A missing outcome is never a success."""
-        pairs = self.header.plan.pairs
-        counts = {(pair.origin, pair.receiver): PairCounts() for pair in pairs}
-        seen: Counter[tuple[str, str, str]] = Counter()
-        outcomes = self._rows(
-            "SELECT origin, receiver, status, outcome, count(*) FROM outcomes"
-            " JOIN trials USING (trial) WHERE status != 'dropped' GROUP BY 1, 2, 3, 4"
+    def incidents(self) -> list[Incident]:
+        return [Incident(*row[1:]) for row in self.rows("SELECT * FROM incidents")]
+
+    def trial_count(self) -> int:
+        return int(self.rows("SELECT count(*) FROM trials")[0][0])
+
+    def trial_dates(self) -> tuple[str | None, str | None]:
+        first, last = self.rows("SELECT min(started_at), max(started_at) FROM trials")[0]
+        return first, last
+
+    def unconfirmed(self) -> tuple[int, str] | None:
+        """The last trial whose attenuators were read back, and the condition of those after it."""
+        rows = self.rows(
+            "SELECT confirmed, condition FROM state, trials WHERE trial = confirmed + 1"
         )
-        with self._reading():
-            for origin, receiver, status, outcome, times in outcomes:
-                counts[origin, receiver].add(Outcome(outcome), status != "valid", times)
-                seen[origin, receiver, status] += times
-        begun = self._rows(
-            "SELECT origin, status, count(*) FROM trials WHERE status != 'dropped' GROUP BY 1, 2"
-        )
-        for origin, status, trials in begun:
-            for receiver in self.header.plan.site.alarm_names:
-                if (origin, receiver) in counts:
-                    unknown = trials - seen[origin, receiver, status]
-                    counts[origin, receiver].add(Outcome.UNRESOLVED, True, unknown)
-        return list(counts.values())
+        return rows[0] if rows else None
 
-    def frame(self, table: TableName) -> "pd.DataFrame":
-        import pandas as pd
+    def horn_s(self) -> float:
+        return float(self.rows("SELECT total(horn_s) FROM usage")[0][0])
 
-        if table not in get_args(TableName):
-            hint = suggestion(table, get_args(TableName))
-            raise InputError(f"a record has no table {table!r}; {hint}")
+    def airtime_s(self) -> float:
+        """Of the unit that transmitted most."""
+        by_unit = dict(self.rows("SELECT unit, total(airtime_s) FROM usage GROUP BY 1"))
+        return float(by_unit.pop(None, 0.0) + max(by_unit.values(), default=0.0))
+
+    def last_usage(self, window_s: float) -> list[Usage]:
+        query = "SELECT * FROM usage WHERE time_s >= (SELECT max(time_s) FROM usage) - ?"
+        return [Usage(*row) for row in self.rows(query, window_s)]
+
+    def last_trial_time(self) -> tuple[str, float] | None:
+        rows = self.rows("SELECT started_at, time_s FROM trials ORDER BY trial DESC LIMIT 1")
+        return rows[0] if rows else None
+
+    def trials(self) -> Iterator[WholeTrial]:
+        query = f"SELECT {CHAINED_COLUMNS}, dropped_reason FROM trials ORDER BY trial"
         with self._reading():
-            cursor = self._db.execute(
-                _OUTCOMES if table == "outcomes" else f"SELECT * FROM {table}"
-            )
-            frame = pd.DataFrame(cursor.fetchall(), columns=[c[0] for c in cursor.description])
-        if "started_at" in frame:
-            frame["started_at"] = pd.to_datetime(frame["started_at"], utc=True)
-        types = {"trial": "Int64", "hops": "Int64", "passed": "bool", "emulated": "bool"}
-        return frame.astype({column: kind for column, kind in types.items() if column in frame})
+            for row in self._db.execute(query):
+                yield WholeTrial(TrialStart(*row[1:7]), row[7], row[8:12], row[12])
+
+    def traffic(self) -> Iterator[Traffic]:
+        with self._reading():
+            yield from (Traffic(*row[1:]) for row in self._db.execute("SELECT * FROM traffic"))
+
+    def table(self, query: str) -> tuple[list[str], list[Any]]:
+        with self._reading():
+            cursor = self._db.execute(query)
+            return [column[0] for column in cursor.description], cursor.fetchall()
+
+    def rows(self, query: str, *parameters: object) -> list[Any]:
+        with self._reading():
+            return self._db.execute(query, parameters).fetchall()
+
+    def _readings(self, number: int, wanted: bool) -> tuple[LinkReading, ...]:
+        query = "SELECT * FROM link_checks WHERE link_check = ?"
+        return tuple(LinkReading(*row[1:]) for row in self.rows(query, number)) if wanted else ()
 
     def _check_format(self) -> None:
-        if self._rows("PRAGMA application_id")[0][0] != APPLICATION_ID:
+        if self.rows("PRAGMA application_id")[0][0] != APPLICATION_ID:
             raise InputError(f"{self.path}: is not an alarmrig record")
-        if (found := self._rows("PRAGMA user_version")[0][0]) != RECORD_FORMAT:
+        if (found := self.rows("PRAGMA user_version")[0][0]) != RECORD_FORMAT:
             raise InputError(
                 f"{self.path}: has record format {found}, and this alarmrig reads format"
                 f" {RECORD_FORMAT}; upgrade it"
             )
 
     def _read_header(self) -> Header:
-        cursor = self._db.execute("SELECT * FROM campaign")
-        row = dict(
-            zip((column[0] for column in cursor.description), cursor.fetchone(), strict=True)
-        )
+        columns, [values] = self.table("SELECT * FROM campaign")
+        row = dict(zip(columns, values, strict=True))
+        settings, notes = json.loads(row["plan"]), json.loads(row["notes"])
         plan = Plan(
             site=Site.model_validate_json(row["site"]),
             seed=row["seed"],
-            origins=tuple(json.loads(row["origins"])),
-            fixed_trials=row["fixed_trials"],
-            max_trials=row["max_trials"],
-            pairs=tuple(PairPlan(*pair) for pair in self._rows("SELECT * FROM pairs")),
-            no_prediction=row["no_prediction"],
+            origins=tuple(settings["origins"]),
+            fixed_trials=settings["fixed_trials"],
+            max_trials=self.rows("SELECT max_trials FROM runs ORDER BY run DESC")[0][0],
+            pairs=tuple(PairPlan(*pair) for pair in self.rows("SELECT * FROM pairs")),
+            conditions={name: _condition(each) for name, each in settings["conditions"].items()},
+            no_prediction=settings["no_prediction"],
+            coverage=settings["coverage"],
+            is_study=settings["is_study"],
         )
-        if [(pair.origin, pair.receiver) for pair in plan.pairs] != plan.site.pairs:
-            raise ValueError("its pairs are not those of its site")
+        paths: dict[str, list[PathSetting]] = {}
+        for condition, *path in self.rows("SELECT * FROM paths"):
+            paths.setdefault(condition, []).append(PathSetting(*path))
         return Header(
+            plan=plan,
+            emulated=bool(row["emulated"]),
+            source=row["source"],
+            rig=json.loads(row["rig"]),
+            devices=tuple(Device(*device) for device in self.rows("SELECT * FROM devices")),
+            paths={condition: tuple(settings) for condition, settings in paths.items()},
+            notes=Notes(**_with_tuples(notes)),
             id=row["id"],
             alarmrig_version=row["alarmrig_version"],
             started_at=row["started_at"],
-            plan=plan,
-            rig=json.loads(row["rig"]),
-            emulated=bool(row["emulated"]),
-            devices=tuple(Device(*device) for device in self._rows("SELECT * FROM devices")),
-            paths=tuple(PathSetting(*path) for path in self._rows("SELECT * FROM paths")),
         )
-
-    def _rows(self, query: str, *parameters: object) -> list[Any]:
-        with self._reading():
-            return self._db.execute(query, parameters).fetchall()
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
         try:
             yield
-        except (sqlite3.Error, ValueError, TypeError, KeyError) as error:
+        except (
+            sqlite3.Error,
+            ValueError,
+            TypeError,
+            LookupError,
+            AttributeError,
+            OverflowError,
+        ) as error:
             raise InputError(f"{self.path}: cannot be read as a record: {error}") from None
 
 
-def read_frame(record: str | Path, table: TableName = "outcomes") -> "pd.DataFrame":
-    """One of a record's tables. `outcomes` has a row for each receiver of each trial."""
-    with RecordReader(record) as reader:
-        return reader.frame(table)
+def _condition(table: dict[str, Any]) -> Condition:
+    links = tuple(Link.model_validate(link) for link in table["links"])
+    return Condition(**_with_tuples(table | {"links": links}))
+
+
+def _with_tuples(table: dict[str, Any]) -> dict[str, Any]:
+    return {key: tuple(each) if isinstance(each, list) else each for key, each in table.items()}
+
+
+def is_record(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            return file.read(len(SQLITE_MARK)) == SQLITE_MARK
+    except OSError:
+        return False

@@ -1,68 +1,77 @@
 """Everything that a record says, judged: the source of every report."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from harness.evidence import Verdict
+from harness.plain import plain
 from harness.report.notices import Notice, notices
-from harness.report.reading import Evidence, PairFinding, read_evidence
+from harness.report.pairs import PairFinding
+from harness.report.reading import Evidence, read_evidence
+from harness.report.studies import ChannelFinding, MarginFinding, ZoneFinding
 from harness.report.verdict import decide
+from harness.site.model import Criteria
 from harness.stats.agreement import Agreement, overall
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Findings:
+    site: str
     verdict: Verdict
     reason: str
+    next_step: str
     emulated: bool
+    imported: bool
     complete: bool
+    record_id: str
+    digest: str
+    seed: int
+    fixed_trials: int | None
+    criteria: Criteria
     trials: int
     void_trials: int
     model_check: Agreement | None
     published_check: Agreement | None
     warnings: tuple[Notice, ...]
     pairs: tuple[PairFinding, ...]
-    evidence: Evidence  # internal: for the report writers
+    zones: tuple[ZoneFinding, ...]
+    margins: tuple[MarginFinding, ...]
+    channels: tuple[ChannelFinding, ...]
+    evidence: Evidence = field(repr=False)  # internal: for the report writers
 
     def __repr__(self) -> str:
         return f"<Findings {self.verdict}{' (emulated)' * self.emulated}: {self.reason}>"
 
     def as_json(self) -> dict[str, Any]:
-        plan = self.evidence.header.plan
-        return {
-            "format": 1,
-            "site": plan.site.name,
-            "verdict": self.verdict,
-            "reason": self.reason,
-            "emulated": self.emulated,
-            "complete": self.complete,
-            "seed": plan.seed,
-            "fixed_trials": plan.fixed_trials,
-            "criteria": plan.site.criteria.model_dump(),
-            "trials": self.trials,
-            "void_trials": self.void_trials,
-            "model_check": self.model_check,
-            "published_check": self.published_check,
-            "warnings": [asdict(notice) for notice in self.warnings],
-            "pairs": [asdict(pair) for pair in self.pairs],
-        }
+        return {"format": 1, **plain(self)}
 
 
 def read_findings(record: str | Path) -> Findings:
     """Judge a record as it stands, whether or not its campaign has ended."""
     evidence = read_evidence(record)
-    verdict, reason = decide(evidence)
+    header, plan = evidence.header, evidence.plan
+    detectors = [unit for zone in evidence.zones for unit in zone.detectors]
+    compared = (evidence.pairs, evidence.zones, detectors, evidence.margins)
     return Findings(
-        verdict=verdict,
-        reason=reason,
-        emulated=evidence.header.emulated,
+        plan.site.name,
+        *decide(evidence),
+        emulated=header.emulated,
+        imported=header.notes.imported,
         complete=evidence.finished,
-        trials=evidence.trials,
-        void_trials=sum(evidence.void_reasons.values()),
-        model_check=overall(pair.model_check for pair in evidence.pairs),
+        record_id=header.id,
+        digest=evidence.scan.digest,
+        seed=plan.seed,
+        fixed_trials=plan.fixed_trials,
+        criteria=plan.site.criteria,
+        trials=evidence.scan.valid_trials,
+        void_trials=evidence.scan.void_reasons.total(),
+        model_check=overall(each.model_check for group in compared for each in group),
         published_check=overall(pair.published_check for pair in evidence.pairs),
         warnings=notices(evidence),
         pairs=evidence.pairs,
+        zones=evidence.zones,
+        margins=evidence.margins,
+        channels=evidence.channels,
         evidence=evidence,
     )

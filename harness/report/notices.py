@@ -1,19 +1,26 @@
 """What a reader must know beside the verdict. Each notice has a code that scripts can rely on."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from harness.evidence import End
+from harness.evidence import End, LinkReading
 from harness.report.reading import Evidence
-from harness.report.verdict import describe_failures
-from harness.report.wording import EMULATED_NOTICE, count, listing, percent
+from harness.report.wording import EMULATED_NOTICE, count, describe_failures, listing, percent
+from harness.site.radio import SOLID_MARGIN_DB
 from harness.stats.agreement import Agreement
 
 _INCIDENTS = {
     "false-alarm": ("false alarm", "an alarm that nobody triggered"),
     "reboot": ("restart", "a unit that restarts in a trial has failed it"),
     "hung": ("hang", "a unit that does not answer in a trial has failed it"),
+    "few-bursts": ("short transmission", "fewer bursts were sent than the protocol has"),
+}
+_ENDINGS = {
+    None: "is still running, or was killed",
+    End.INTERRUPTED: "was interrupted",
+    End.BENCH_FAULT: "was stopped by a fault of the bench",
+    End.HORN_BUDGET: "was stopped by its horn budget",
 }
 
 
@@ -24,54 +31,181 @@ class Notice:
 
 
 def notices(evidence: Evidence) -> tuple[Notice, ...]:
-    found = [Notice("emulated", EMULATED_NOTICE)] if evidence.header.emulated else []
-    for source in (_ending, _agreement, _voids, _incidents):
-        found += source(evidence)
-    return tuple(found)
+    sources = (_origin, _ending, _causes, _agreement, _independence, _incidents, _assumptions)
+    return tuple(Notice(*found) for source in sources for found in source(evidence))
 
 
-def _ending(evidence: Evidence) -> Iterator[Notice]:
-    ending = evidence.ending
-    if ending is None:
-        how = "is still running, or was killed"
-    elif ending.reason is End.INTERRUPTED:
-        how = "was interrupted"
-    elif ending.reason is End.BENCH_FAULT:
-        how = f"was stopped by a fault of the bench: {ending.detail}"
-    else:
-        return
-    unchecked = "" if evidence.link_checks["after"] else " The links were not checked afterwards."
-    yield Notice("unfinished", f"The campaign {how}.{unchecked}")
+def marks(evidence: Evidence) -> list[str]:
+    """The words that stand on every page."""
+    header = evidence.header
+    found = {
+        "altered": evidence.scan.altered,
+        "emulated": header.emulated,
+        "imported": header.notes.imported,
+        "partial": evidence.untested_origins,
+        "unfinished": not evidence.finished,
+    }
+    return [word for word, applies in found.items() if applies]
 
 
-def _agreement(evidence: Evidence) -> Iterator[Notice]:
-    if why := evidence.header.plan.no_prediction:
-        yield Notice("no-prediction", f"No prediction was made: {why}. The verdict needs none.")
+def _origin(evidence: Evidence) -> Iterator[tuple[str, str]]:
+    header, site = evidence.header, evidence.plan.site
+    if header.emulated:
+        yield "emulated", EMULATED_NOTICE
+    if header.notes.faults:
+        yield "injected-faults", f"Faults were injected: {', '.join(header.notes.faults)}."
+    if header.notes.imported:
+        yield "imported", "Imported evidence: the trials were made and logged by others."
+    if header.source == "merged":
+        yield (
+            "merged",
+            "Merged evidence: the risks hold only if no campaign was left out for its result.",
+        )
+    if evidence.scan.altered:
+        yield "altered", f"The record has been altered: {evidence.scan.altered}."
+    for what, source in (("links", site.measured_on), ("protocol", site.protocol.measured_on)):
+        if source and source.startswith("emulated") and not header.emulated:
+            yield "emulated-input", f"The site's {what} came from {source}."
+
+
+def _ending(evidence: Evidence) -> Iterator[tuple[str, str]]:
+    run = evidence.runs[-1]
+    if run.reason in _ENDINGS:
+        detail = f": {run.detail}" if run.detail else ""
+        unchecked = " The links were not checked afterwards." * bool(
+            evidence.scan.unproven(evidence.checks)
+        )
+        yield "unfinished", f"The campaign {_ENDINGS[run.reason]}{detail}.{unchecked}"
+    if not evidence.failed_check and not all(check.passed for check in evidence.checks):
+        yield (
+            "earlier-link-check",
+            "An earlier link check failed, and the trials that it covered are void.",
+        )
+
+
+def _causes(evidence: Evidence) -> Iterator[tuple[str, str]]:
+    odd = evidence.odd_readings
+    if odd and evidence.header.rig.get("wiring") == "installed":
+        yield (
+            "site-differs",
+            f"In {count(len(odd), 'direction')} the building differs from the site file, as from"
+            f" '{odd[0].sender}' to '{odd[0].receiver}'. The verdict is of the building as it was.",
+        )
+        odd = []
+    by_receiver: defaultdict[str, list[LinkReading]] = defaultdict(list)
+    for reading in odd:
+        if reading.heard < (reading.expected or 0) * reading.probes:
+            by_receiver[reading.receiver].append(reading)
+    for name, readings in by_receiver.items():
+        senders = listing(list(dict.fromkeys(each.sender for each in readings)))
+        yield (
+            "weak-radio",
+            f"Unit '{name}' hears {senders} worse than it should, though it is heard as it should"
+            " be: its receiver is weak, or their transmitters are.",
+        )
+    for margin in evidence.margins:
+        if margin.model_check is Agreement.WORSE:
+            short_db = margin.predicted_edge_db - margin.edge_db.value
+            yield (
+                "weak-radio",
+                f"Unit '{margin.receiver}' loses '{margin.sender}' {short_db:.1f} dB too early: its"
+                " receiver is less sensitive than stated, or the sender or the path is weaker.",
+            )
+    for each in evidence.channels:
+        if each.missing:
+            used = ", ".join(map(str, each.receptions))
+            total = sum(each.receptions.values())
+            yield (
+                "dead-channel",
+                f"Unit '{each.receiver}' has a dead channel: all {total:,} of its receptions were on {used}.",
+            )
+    for zone in evidence.zones:
+        for unit in zone.detectors:
+            if unit.model_check is Agreement.WORSE:
+                what = "failed to signal" if zone.stimulus else "signalled without a stimulus"
+                cause = (
+                    "its sensor did not trip"
+                    if 2 * unit.not_sensed > unit.failures
+                    else "its signal was lost"
+                )
+                yield (
+                    "faulty-detector",
+                    f"Detector '{unit.detector}' {what} in {unit.failures} of {count(unit.trials, 'trial')},"
+                    f" where {percent(unit.predicted)} was predicted{f'; mostly, {cause}' * zone.stimulus}.",
+                )
+
+
+def _agreement(evidence: Evidence) -> Iterator[tuple[str, str]]:
+    if why := evidence.plan.no_prediction:
+        yield "no-prediction", f"A prediction is missing: {why}. The verdict needs none."
     if worse := [pair for pair in evidence.pairs if pair.model_check is Agreement.WORSE]:
         worst = max(worse, key=lambda pair: (pair.rate or 0) - (pair.predicted or 0))
-        yield Notice(
+        yield (
             "worse-than-predicted",
             f"{count(len(worse), 'pair')} did worse than the model. {describe_failures(worst)},"
             f" where {percent(worst.predicted)} was predicted.",
         )
 
 
-def _voids(evidence: Evidence) -> Iterator[Notice]:
-    if voids := Counter(evidence.void_reasons):
+def _independence(evidence: Evidence) -> Iterator[tuple[str, str]]:
+    tests, guarded = evidence.independence, evidence.plan.site.criteria.correlation
+    if suspect := tests.beyond_guard or tests.dependent:
+        origin, receiver = suspect.key
+        covered = "more than" if tests.beyond_guard else "not shown to be more than"
+        yield (
+            "dependent-trials",
+            f"Failures from '{origin}' to '{receiver}' came in bursts: their lag-1 correlation of"
+            f" {suspect.correlation:.2f} is {covered} the {guarded:g} that the criteria guard against.",
+        )
+    if suspect := tests.drifting:
+        origin, receiver = suspect.key
+        yield (
+            "drift",
+            f"The failure rate from '{origin}' to '{receiver}' drifted, from"
+            f" {percent(suspect.before)} early on to {percent(suspect.after)} later.",
+        )
+
+
+def _incidents(evidence: Evidence) -> Iterator[tuple[str, str]]:
+    if voids := evidence.scan.void_reasons:
         [(commonest, _)] = voids.most_common(1)
-        yield Notice(
+        yield (
             "void-trials",
             f"{count(voids.total(), 'void trial')}{', mostly' if len(voids) > 1 else ''} because"
             f" {commonest}. A receiver left unresolved by one counts against acceptance.",
         )
-
-
-def _incidents(evidence: Evidence) -> Iterator[Notice]:
     for code, (noun, meaning) in _INCIDENTS.items():
-        by_unit: Counter[str] = Counter()
-        for kind, unit, _, times in evidence.incidents:
-            if kind == code:
-                by_unit[unit] += times
-        if by_unit:
-            units = listing(list(by_unit))
-            yield Notice(code, f"{count(by_unit.total(), noun)} at {units}: {meaning}.")
+        if by_unit := evidence.incidents_by_unit(code):
+            yield code, f"{count(by_unit.total(), noun)} at {listing(list(by_unit))}: {meaning}."
+
+
+def _assumptions(evidence: Evidence) -> Iterator[tuple[str, str]]:
+    header, site = evidence.header, evidence.plan.site
+    if header.notes.unchecked:
+        yield "unchecked", f"Not checked: {'; '.join(header.notes.unchecked)}."
+    if header.rig.get("budget", {}).get("message") == "test":
+        yield (
+            "test-messages",
+            "Test messages were sent in place of alarms, and are taken to spread alike.",
+        )
+    if site.is_estimated:
+        yield "estimated", "The links are estimated from a floor plan, and were not measured."
+    bare = [
+        k
+        for k in site.links
+        if k.loss_db is None and k.delivery in (None, 1) and k.estimated_db is None
+    ]
+    if bare and (site.criteria.reserve_db or site.radio.fading != "none"):
+        yield (
+            "assumed-margin",
+            f"{count(len(bare), 'link')} without a loss: each was taken to have {SOLID_MARGIN_DB:g} dB of margin.",
+        )
+    if (
+        header.paths.keys()
+        and header.rig.get("wiring") != "installed"
+        and any(k.one_way for k in site.links)
+    ):
+        yield (
+            "made-two-way",
+            "Links that differ by direction were made as weak as their weaker direction.",
+        )

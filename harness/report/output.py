@@ -1,26 +1,32 @@
-"""Writes findings to files, in the format that each name asks for."""
+"""Writes findings and pages to files, in the format that each name asks for."""
 
 import json
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from harness.errors import InputError, StorageError
+from harness.errors import InputError, StorageError, located_in
+from harness.predict.catalog import CatalogEntry
+from harness.predict.prediction import Prediction
+from harness.record.reader import is_record
+from harness.report import tables
 from harness.report.findings import Findings
-from harness.report.html import GENERATOR_MARK, render_html
+from harness.report.junit import render_junit
+from harness.report.render import GENERATOR_MARK, render_html, render_pdf
+
+PAGES = (".html", ".pdf")
+REPORTS = (*PAGES, ".json", ".xml", ".csv", ".xlsx")
+
+Subject = Findings | Prediction | Sequence[CatalogEntry]
 
 
-def _render_json(findings: Findings) -> str:
-    return json.dumps(findings.as_json(), indent=2, ensure_ascii=False) + "\n"
-
-
-_RENDERERS: dict[str, Callable[[Findings], str]] = {".html": render_html, ".json": _render_json}
-
-
-def check_report_path(path: Path) -> None:
-    if path.suffix.lower() not in _RENDERERS:
-        raise InputError(f"{path}: a report's name must end in {' or '.join(_RENDERERS)}")
-    if _start_of(path).startswith(b"SQLite format 3"):
+def check_report_path(path: Path, suffixes: Sequence[str] = REPORTS) -> None:
+    if path.suffix.lower() not in suffixes:
+        raise InputError(
+            f"{path}: the name must end in {', '.join(suffixes[:-1])} or {suffixes[-1]}"
+        )
+    if is_record(path):
         raise InputError(f"{path}: is a record, and a record is never overwritten")
 
 
@@ -29,29 +35,59 @@ def report_path_beside(record: Path) -> Path:
     path = record.with_suffix(".html") if record.name else record
     if path == record or record.suffix.lower() == ".html":
         raise InputError(f"{record}: cannot be the record's name; try one that ends in .sqlite")
-    if (start := _start_of(path)) and GENERATOR_MARK.encode() not in start:
-        raise InputError(f"{path}: exists, and the report would replace it; choose another --out")
+    with suppress(OSError), path.open("rb") as file:
+        if (start := file.read(512)) and GENERATOR_MARK.encode() not in start:
+            raise InputError(
+                f"{path}: exists, and the report would replace it; choose another --out"
+            )
     return path
 
 
-def write_report(findings: Findings, path: str | Path) -> None:
-    """Write an .html or a .json report. An earlier file stays whole if this one fails."""
+def write_report(subject: Subject, path: str | Path) -> None:
+    """Findings as .html, .pdf, .json, .xml (JUnit), .xlsx or .csv; the others as .html or .pdf.
+
+    A .csv holds the pairs, or the trials if its name ends in "trials.csv". An earlier file stays
+    whole if this one fails.
+    """
     path = Path(path)
-    check_report_path(path)
-    text = _RENDERERS[path.suffix.lower()](findings)
-    draft = path.with_name(f".{path.name}.draft")
+    check_report_path(path, REPORTS if isinstance(subject, Findings) else PAGES)
+    with located_in(str(path)):
+        replace_file(path, lambda draft: _write(subject, path, draft))
+
+
+def replace_file(path: Path, write: Callable[[Path], object]) -> None:
+    draft = path.with_name(f".{path.name}.{os.getpid()}.draft")
     try:
-        draft.write_text(text, encoding="utf-8")
+        draft.touch()
+        write(draft)
         draft.replace(path)
     except OSError as error:
+        raise StorageError(f"{path}: cannot be written: {error.strerror}") from None
+    finally:
         with suppress(OSError):
             draft.unlink()
-        raise StorageError(f"{path}: cannot write the report: {error.strerror}") from None
 
 
-def _start_of(path: Path) -> bytes:
-    try:
-        with path.open("rb") as file:
-            return file.read(512)
-    except OSError:
-        return b""
+def _write(subject: Subject, path: Path, draft: Path) -> None:
+    suffix = path.suffix.lower()
+    if suffix in PAGES or not isinstance(subject, Findings):
+        from harness.report import documents  # which brings in matplotlib
+
+        if isinstance(subject, Findings):
+            document = documents.acceptance_report(subject)
+        elif isinstance(subject, Prediction):
+            document = documents.prediction_page(subject)
+        else:
+            document = documents.atlas_page(subject)
+        draft.write_bytes(render_pdf(document) if suffix == ".pdf" else render_html(document))
+    elif suffix == ".json":
+        draft.write_bytes(
+            json.dumps(subject.as_json(), indent=2, ensure_ascii=False).encode() + b"\n"
+        )
+    elif suffix == ".xml":
+        draft.write_bytes(render_junit(subject))
+    elif suffix == ".xlsx":
+        tables.write_workbook(draft, subject)
+    else:
+        rows = tables.trial_rows if path.stem.lower().endswith("trials") else tables.pair_rows
+        tables.write_csv(draft, rows(subject))

@@ -1,114 +1,110 @@
-"""Reads a record's evidence, and applies the statistics to each pair."""
+"""Reads all of a record's evidence, in one consistent view."""
 
-from dataclasses import dataclass, replace
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
-from harness.evidence import End, LinkReading, PairCounts, Phase, Verdict
+from harness.evidence import End, LinkCheck, LinkReading
 from harness.record.header import Header, Plan
-from harness.record.reader import Ending, RecordReader
-from harness.stats.agreement import Agreement, compare
-from harness.stats.rule import Rule, Tally
+from harness.record.reader import RecordReader, Run
+from harness.record.scan import Scan
+from harness.report.pairs import PairFinding, judge_pairs
+from harness.report.studies import (
+    ChannelFinding,
+    MarginFinding,
+    ZoneFinding,
+    judge_channels,
+    judge_margins,
+    judge_zones,
+)
+from harness.stats.independence import Independence, check_independence
+from harness.stats.sequential import Flags
 
-
-@dataclass(frozen=True)
-class PairFinding:
-    origin: str
-    receiver: str
-    trials: int
-    failures: int
-    late: int
-    unresolved: int
-    received_in_void: int
-    lower_bound: float
-    upper_bound: float
-    predicted: float | None
-    published: float | None
-    verdict: Verdict
-    model_check: Agreement | None
-    model_gap: float | None
-    published_check: Agreement | None
-    published_gap: float | None
-
-    @property
-    def rate(self) -> float | None:
-        return self.failures / self.trials if self.trials else None
+PairName = tuple[str, str]
 
 
 @dataclass(frozen=True)
 class Evidence:
+    path: Path
     header: Header
-    ending: Ending | None
-    trials: int
-    void_reasons: dict[str, int]
+    runs: list[Run]
+    scan: Scan
+    checks: list[LinkCheck]
     incidents: list[tuple[str, str, str, int]]  # kind, device, detail, how many
-    link_checks: dict[Phase, list[LinkReading]]
-    counts: list[PairCounts]
+    dates: tuple[str | None, str | None]
+    horn_s: float
+    airtime_s: float
     pairs: tuple[PairFinding, ...]
+    zones: tuple[ZoneFinding, ...]
+    margins: tuple[MarginFinding, ...]
+    channels: tuple[ChannelFinding, ...]
+    independence: Independence[PairName]
+
+    @property
+    def plan(self) -> Plan:
+        return self.header.plan
 
     @property
     def finished(self) -> bool:
-        return self.ending is not None and self.ending.reason is End.FINISHED
+        return self.runs[-1].reason is End.FINISHED
+
+    @cached_property
+    def last_checks(self) -> list[LinkCheck]:
+        return list({check.condition: check for check in self.checks}.values())
 
     @property
-    def failed_links(self) -> list[tuple[Phase, LinkReading]]:
+    def failed_check(self) -> LinkCheck | None:
+        return next((check for check in self.last_checks if not check.passed), None)
+
+    @property
+    def odd_readings(self) -> list[LinkReading]:
+        """Those that were not as expected, in checks that passed."""
         return [
-            (phase, reading)
-            for phase, readings in self.link_checks.items()
-            for reading in readings
-            if not reading.passed
+            r for check in self.last_checks if check.passed for r in check.readings if not r.passed
         ]
 
-    @property
+    @cached_property
     def untested_origins(self) -> list[str]:
         return list(dict.fromkeys(pair.origin for pair in self.pairs if not pair.trials))
+
+    def incidents_by_unit(self, kind: str) -> Counter[str]:
+        by_unit: Counter[str] = Counter()
+        for found, unit, _, times in self.incidents:
+            if found == kind:
+                by_unit[unit] += times
+        return by_unit
 
 
 def read_evidence(path: str | Path) -> Evidence:
     with RecordReader(path) as record:
-        counts = record.pair_counts()
+        header, scan = record.header, record.scan()
+        plan = header.plan
         return Evidence(
-            header=record.header,
-            ending=record.ending(),
-            trials=record.valid_trials(),
-            void_reasons=record.void_reasons(),
-            incidents=record.incident_counts(),
-            link_checks={phase: record.link_readings(phase) for phase in ("before", "after")},
-            counts=counts,
-            pairs=judge_pairs(record.header.plan, counts),
+            record.path.absolute(),
+            header,
+            record.runs(),
+            scan,
+            record.link_checks(),
+            record.incident_counts(),
+            record.trial_dates(),
+            record.horn_s(),
+            record.airtime_s(),
+            judge_pairs(header, scan),
+            judge_zones(plan, scan),
+            judge_margins(plan, scan),
+            judge_channels(plan, scan),
+            check_independence(_runs(plan, scan), plan.site.criteria.correlation),
         )
 
 
-def judge_pairs(plan: Plan, counts: list[PairCounts]) -> tuple[PairFinding, ...]:
-    criteria = plan.site.criteria
-    rule, tally = Rule(criteria, plan.pairs, plan.fixed_trials), Tally.of(counts)
-    lowers, uppers = rule.bounds(tally)
-    models = compare(tally, [pair.predicted for pair in plan.pairs], criteria.model_tolerance)
-    # The published values know no deadline, so only misses are held against them.
-    misses = Tally.of([replace(c, failures=c.failures - c.late) for c in counts])
-    publications = compare(misses, [p.published for p in plan.pairs], criteria.model_tolerance)
-    return tuple(
-        PairFinding(
-            origin=pair.origin,
-            receiver=pair.receiver,
-            **vars(counted),
-            lower_bound=float(lower),
-            upper_bound=float(upper),
-            predicted=pair.predicted,
-            published=pair.published,
-            verdict=verdict,
-            model_check=model.agreement if model else None,
-            model_gap=model.possible_gap if model else None,
-            published_check=published.agreement if published else None,
-            published_gap=published.possible_gap if published else None,
-        )
-        for pair, counted, lower, upper, verdict, model, published in zip(
-            plan.pairs,
-            counts,
-            lowers,
-            uppers,
-            rule.verdicts(tally),
-            models,
-            publications,
-            strict=True,
-        )
-    )
+def _runs(plan: Plan, scan: Scan) -> Iterator[tuple[PairName, Flags]]:
+    for stream, series in scan.series.items():
+        if plan.conditions[stream[0]].kind != "margin":
+            failed, seen = series.not_received[~series.void], set()
+            for place, pair in enumerate(plan.streams[stream]):
+                run = failed[:, place].copy()
+                if (key := hash(run.tobytes())) not in seen:  # units behind one relay fail alike
+                    seen.add(key)
+                    yield (pair.origin, pair.receiver), run

@@ -1,130 +1,230 @@
-"""The site's verdict, with its reason in plain words. In doubt, it is inconclusive."""
+"""The site's verdict, with its reason and what to do, in plain words. In doubt: inconclusive."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from harness.evidence import LinkReading, Verdict
-from harness.report.reading import Evidence, PairFinding
-from harness.report.wording import count, listing, percent, roughly, setting
+from harness.evidence import LinkCheck, Verdict
+from harness.report.pairs import alarm_tally, concern
+from harness.report.reading import Evidence
+from harness.report.wording import (
+    count,
+    describe_failures,
+    describe_zone,
+    listing,
+    percent,
+    roughly,
+    setting,
+)
 from harness.stats.agreement import Agreement
-from harness.stats.rule import Rule, Tally
+from harness.stats.rule import Rule
+
+_RESUME = "Go on with 'alarmrig resume'."
 
 
 class Decision(NamedTuple):
     verdict: Verdict
     reason: str
+    next_step: str = ""
 
 
 def decide(evidence: Evidence) -> Decision:
-    criteria = evidence.header.plan.site.criteria
-    limit = criteria.max_failure_probability
-    if failed := evidence.failed_links:
-        phase, reading = failed[0]
-        others = f" ({count(len(failed), 'reading')} failed in all)" if len(failed) > 1 else ""
-        return _inconclusive(
-            f"The link check {phase} the trials failed, so the bench was not making this site's"
-            f" layout: {_describe_reading(reading)}{others}. {_link_remedy(reading)}"
-        )
+    for verdict, reasons in (
+        (Verdict.INCONCLUSIVE, _invalid),
+        (Verdict.REJECT, _rejected),
+        (Verdict.INCONCLUSIVE, _undecided),
+        (Verdict.INCONCLUSIVE, _unproven),
+    ):
+        if found := next(reasons(evidence), None):
+            return Decision(verdict, *found)
+    plan, criteria = evidence.plan, evidence.plan.site.criteria
+    worst = max(evidence.pairs, key=concern)
+    sentences = [
+        "From every origin, every receiver is shown to fail in under"
+        f" {setting(criteria.max_failure_probability)} of alarms, with"
+        f" {setting(criteria.confidence)} confidence.",
+        f"The weakest pair: u{describe_failures(worst)[1:]}."
+        if worst.failures
+        else "No alarm was missed or late.",
+        f"This holds also with every link {criteria.reserve_db:g} dB weaker."
+        if criteria.reserve_db
+        else "",
+        f"It covers {plan.coverage}." if plan.coverage else "",
+    ]
+    return Decision(Verdict.ACCEPT, " ".join(filter(None, sentences)))
+
+
+def _invalid(evidence: Evidence) -> Iterator[tuple[str, str]]:
+    if altered := evidence.scan.altered:
+        yield f"The record has been altered: {altered}.", "Use an unaltered copy, or test again."
+    if check := evidence.failed_check:
+        yield _link_failure(check)
+    if evidence.plan.is_study:
+        yield "This record holds measurements, and cannot qualify a site.", ""
+
+
+def _link_failure(check: LinkCheck) -> tuple[str, str]:
+    failed = [each for each in check.readings if not each.passed]
+    bad = {(each.sender, each.receiver) for each in failed}
+    first = max(failed, key=lambda each: not each.expected or (each.receiver, each.sender) in bad)
+    wanted = (
+        f"about {percent(first.expected)}" if first.expected and first.expected < 0.99 else "all"
+    )
+    others = f" ({len(failed)} readings failed in all)" if len(failed) > 1 else ""
+    return (
+        f"The link check {'after' if check.after_trial else 'before'} the trials failed, so the"
+        f" bench was not making this site's layout: '{first.receiver}' heard {first.heard} of"
+        f" {count(first.probes, 'probe')} from '{first.sender}', and should hear"
+        f" {wanted if first.expected else 'none'}{others}.",
+        "Check the cables, the shielding and fixed_loss_db with 'alarmrig doctor', then resume.",
+    )
+
+
+def _rejected(evidence: Evidence) -> Iterator[tuple[str, str]]:
+    criteria = evidence.plan.site.criteria
+    limit, confidence = criteria.max_failure_probability, setting(criteria.confidence)
     if rejected := [pair for pair in evidence.pairs if pair.verdict is Verdict.REJECT]:
         worst = max(rejected, key=lambda pair: pair.lower_bound)
         others = f" In all, {len(rejected)} pairs are over it." if len(rejected) > 1 else ""
-        return Decision(
-            Verdict.REJECT,
-            f"{describe_failures(worst)}. With {setting(criteria.confidence)} confidence its"
-            f" failure rate is at least {percent(worst.lower_bound, limit)}, which is over the"
-            f" limit of {setting(limit)}.{others}",
+        step = "Change the layout or the settings, and test again."
+        if worst.predicted is not None and worst.predicted < limit:
+            step = (
+                f"The model expects this pair to pass. Examine '{worst.receiver}' and the units that"
+                " relay to it, and test again."
+            )
+        yield (
+            f"{describe_failures(worst)}. With {confidence} confidence its failure rate is at least"
+            f" {percent(worst.lower_bound, limit)}, which is over the limit of {setting(limit)}.{others}",
+            step,
+        )
+    for zone in evidence.zones:
+        if zone.verdict is Verdict.REJECT and zone.limit:
+            suspects = [d.detector for d in zone.detectors if d.model_check is Agreement.WORSE]
+            yield (
+                f"{describe_zone(zone)}. With {confidence} confidence that is over its limit of"
+                f" {setting(zone.limit)}.",
+                f"Examine {listing(suspects)}."
+                if suspects
+                else "Examine its detectors and its rule.",
+            )
+    for each in evidence.channels:
+        if each.verdict is Verdict.REJECT:
+            yield (
+                f"Unit '{each.receiver}' received on only {count(len(each.receptions), 'channel')},"
+                f" and the criteria require {criteria.min_channels}.",
+                f"Repair or replace '{each.receiver}', and test again.",
+            )
+    if criteria.require_bursts and (short := list(evidence.incidents_by_unit("few-bursts"))):
+        wanted = count(evidence.plan.site.protocol.bursts, "burst")
+        yield (
+            f"The criteria require {wanted} from every unit, and {listing(short)} sent fewer.",
+            "Check the settings and the firmware of those units, and test again.",
         )
     worse = [pair for pair in evidence.pairs if pair.model_check is Agreement.WORSE]
     if worse and criteria.require_agreement:
-        return Decision(
-            Verdict.REJECT,
+        yield (
             f"The criteria require agreement with the model. {describe_failures(worse[0])},"
             f" where {percent(worse[0].predicted)} was predicted.",
+            "Examine the firmware, or fit the model to it with 'alarmrig characterize'.",
         )
-    if evidence.untested_origins or any(p.verdict is not Verdict.ACCEPT for p in evidence.pairs):
-        return _inconclusive(_why_undecided(evidence))
-    if not all(evidence.link_checks.values()):
-        return _inconclusive(
-            "Every pair is under the limit, but the links were not checked after the trials."
-        )
-    worst = max(evidence.pairs, key=lambda pair: (pair.rate, pair.upper_bound))
-    return Decision(
-        Verdict.ACCEPT,
-        f"From every origin, every receiver is shown to fail in under {setting(limit)} of alarms,"
-        f" with {setting(criteria.confidence)} confidence. "
-        + (
-            f"The weakest pair: {describe_failures(worst, capital=False)}."
-            if worst.failures
-            else "No alarm was missed or late."
-        ),
-    )
 
 
-def describe_failures(pair: PairFinding, capital: bool = True) -> str:
-    how = "missed" if not pair.late else "missed or was late for"
-    return (
-        f"{'U' if capital else 'u'}nit '{pair.receiver}' {how} {pair.failures:,} of"
-        f" {count(pair.trials, 'alarm')} from '{pair.origin}' ({percent(pair.rate)})"
-    )
-
-
-def _inconclusive(reason: str) -> Decision:
-    return Decision(Verdict.INCONCLUSIVE, reason)
-
-
-def _describe_reading(reading: LinkReading) -> str:
-    wanted = {0.0: "none", 1.0: "all"}.get(reading.expected, f"about {percent(reading.expected)}")
-    return (
-        f"'{reading.receiver}' heard {reading.heard} of {count(reading.probes, 'probe')} from"
-        f" '{reading.sender}', and should hear {wanted}"
-    )
-
-
-def _link_remedy(reading: LinkReading) -> str:
-    if reading.expected == 0:
-        return "Check the rig's paths against the cables, the shielding, and margin_db."
-    return "Check the rig's paths against the cables, and their fixed_loss_db."
-
-
-def _why_undecided(evidence: Evidence) -> str:
-    if not evidence.trials:
-        return "There is no valid trial."
-    plan = evidence.header.plan
+def _undecided(evidence: Evidence) -> Iterator[tuple[str, str]]:
+    plan, limit = evidence.plan, setting(evidence.plan.site.criteria.max_failure_probability)
+    from_bench = evidence.header.source == "bench"
+    more = _RESUME if from_bench and not evidence.finished else "Make more trials."
+    if not any(pair.trials for pair in evidence.pairs):
+        yield "There is no valid trial.", more
     reasons = []
     if untested := evidence.untested_origins:
         reasons.append(f"Acceptance needs every origin, and {listing(untested)} had no trial.")
     undecided = [p for p in evidence.pairs if p.trials and p.verdict is Verdict.INCONCLUSIVE]
-    if not undecided:
-        return reasons[0]
     if plan.fixed_trials and any(pair.trials < plan.fixed_trials for pair in undecided):
-        left = plan.fixed_trials * len(plan.origins) - evidence.trials
+        made = {
+            (p.condition, p.origin): p.trials for p in evidence.pairs if p.origin in plan.origins
+        }
+        left = sum(plan.fixed_trials - trials for trials in made.values())
         reasons.append(f"A fixed plan is judged once it is complete: {count(left, 'trial')} to go.")
-    else:
-        worst = max(undecided, key=lambda pair: (pair.rate, pair.upper_bound))
+    elif undecided:
         reasons.append(
-            f"For {count(len(undecided), 'pair')}, the trials do not show on which side of the"
-            f" limit of {setting(plan.site.criteria.max_failure_probability)} the failure rate"
-            f" lies. {describe_failures(worst)}. {_trials_needed(evidence)}"
+            f"For {count(len(undecided), 'pair')}, the trials do not show on which side of the limit"
+            f" of {limit} the failure rate lies. {describe_failures(max(undecided, key=concern))}."
+            f" {_trials_needed(evidence)}"
         )
-    return " ".join(reasons)
+        if from_bench and evidence.finished:
+            more = (
+                "Run a longer plan." if plan.fixed_trials else "Resume with a higher --max-trials."
+            )
+    if reasons:
+        yield " ".join(reasons), more
+    for zone in evidence.zones:
+        if zone.verdict is Verdict.INCONCLUSIVE:
+            yield f"{describe_zone(zone)}, which does not decide it against its limit.", more
+    for each in evidence.channels:
+        if each.verdict is Verdict.INCONCLUSIVE:
+            yield (
+                f"Unit '{each.receiver}' is not shown to receive on enough channels.",
+                "Make more trials with --trials, on consoles that report the channel.",
+            )
+
+
+def _unproven(evidence: Evidence) -> Iterator[tuple[str, str]]:
+    header, site, under = evidence.header, evidence.plan.site, "Every pair is under the limit, but"
+    criteria, tests = site.criteria, evidence.independence
+    if not header.notes.imported and evidence.scan.unproven(evidence.checks):
+        yield f"{under} the links were not checked after the trials.", _RESUME
+    if not evidence.finished:
+        yield f"{under} the campaign has not ended.", _RESUME
+    if suspect := tests.beyond_guard:
+        advised = min(0.95, np.ceil(suspect.correlation * 20 + 2) / 20)
+        yield (
+            f"{under} failures came in bursts, so the bounds are too narrow.",
+            f"Remove the interference, or set correlation = {advised:g} in the criteria and test again.",
+        )
+    if tests.drifting:
+        yield (
+            f"{under} the failure rate changed during the trials.",
+            "Find what changed, such as batteries, temperature or interference, and test again.",
+        )
+    if site.is_estimated and header.rig.get("wiring", "installed") != "installed":
+        yield (
+            f"{under} the links are estimates from a floor plan, which cannot justify acceptance.",
+            "Survey the building, or test the units where they are installed.",
+        )
+    limited = any(zone.limit(True) or zone.limit(False) for zone in site.zones)
+    uncounted = header.notes.imported or evidence.incidents_by_unit("bursts-unknown")
+    for what, unmet in (
+        (
+            "reserve",
+            criteria.reserve_db and not any(c.weaker_db for c in evidence.plan.conditions.values()),
+        ),
+        ("voting zones", limited and not evidence.zones),
+        ("number of bursts", criteria.require_bursts and uncounted),
+        ("agreement with the model", criteria.require_agreement and evidence.plan.no_prediction),
+    ):
+        if unmet:
+            yield (
+                f"{under} these trials cannot show the {what} that the criteria require.",
+                "Run a campaign that can, or drop that criterion.",
+            )
 
 
 def _trials_needed(evidence: Evidence) -> str:
-    plan = evidence.header.plan
-    rule = Rule(plan.site.criteria, plan.pairs, plan.fixed_trials)
-    by_origin = (len(plan.site.alarm_names), -1)
+    plan = evidence.plan
+    pairs, tally = alarm_tally(evidence.header, evidence.scan)
+    by_stream = (len(plan.streams_of("alarm")), -1)
+    tested = tally.valid.reshape(by_stream)[:, 0] > 0
     to_accept, to_reject = (
-        trials.reshape(by_origin) for trials in rule.further_trials(Tally.of(evidence.counts))
+        trials.reshape(by_stream)[tested]
+        for trials in Rule(plan.site.criteria, pairs, plan.fixed_trials).further_trials(tally)
     )
-    tested = np.array([name not in evidence.untested_origins for name in plan.site.alarm_names])
-    for_each, in_all = to_accept[tested].max(axis=1), to_accept[tested].max(axis=1).sum()
+    for_each = to_accept.max(axis=1)
     if plan.fixed_trials:
-        more = min(for_each.max(), to_reject[tested].min())
+        more = plan.fixed_trials + min(for_each.max(), to_reject.min())
         advice = "a plan of about {:,} trials for each origin would decide"
-        more += plan.fixed_trials
     else:
-        more = min(in_all, to_reject[tested].min() * np.count_nonzero(for_each))
+        more = min(for_each.sum(), to_reject.min() * np.count_nonzero(for_each))
         advice = "about {:,} more trials would decide"
     if np.isinf(more):
         return "The rate is so near the limit that no practical number of trials would decide."

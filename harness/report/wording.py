@@ -2,8 +2,15 @@
 
 from collections.abc import Sequence
 from math import floor, log10
+from typing import TYPE_CHECKING
 
 from harness.evidence import Verdict
+
+if TYPE_CHECKING:
+    from harness.predict.prediction import Prediction
+    from harness.report.findings import Findings
+    from harness.report.pairs import PairFinding
+    from harness.report.studies import ZoneFinding
 
 VERDICT_WORDS = {
     Verdict.ACCEPT: "accepted",
@@ -32,15 +39,123 @@ def setting(share: float) -> str:
 
 
 def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+    return f"{number:,} {noun}{'' if number == 1 or noun.endswith('s') else 's'}"
 
 
 def roughly(number: float) -> int:
     return int(round(number, 1 - floor(log10(number)))) if number >= 1 else 0
 
 
-def listing(names: Sequence[str], most: int = 6) -> str:
+def listing(names: Sequence[str], word: str = "and", most: int = 6) -> str:
     shown = [f"'{name}'" for name in names[:most]]
     if len(names) > most:
         shown.append(f"{len(names) - most} more")
-    return " and ".join(filter(None, (", ".join(shown[:-1]), shown[-1])))
+    return f" {word} ".join(filter(None, (", ".join(shown[:-1]), shown[-1])))
+
+
+def bounds_text(lower: float, upper: float, limit: float | None = None) -> str:
+    return f"{percent(lower, limit).removesuffix(' %')}-{percent(upper, limit)}"
+
+
+def beside_model(value: float | None, check: str | None) -> tuple[str, str]:
+    """A reference value with any departure from it, and the tone in which to show that."""
+    departure = f" (did {check})" if check in ("worse", "better") else ""
+    return percent(value) + departure, "reject" if check == "worse" else ""
+
+
+def verdict_title(findings: "Findings") -> str:
+    measured = (
+        findings.evidence.plan.is_study and findings.complete and not findings.evidence.scan.altered
+    )
+    word = "Measured" if measured else VERDICT_WORDS[findings.verdict].capitalize()
+    return word + " (emulated)" * findings.emulated + " (imported)" * findings.imported
+
+
+def describe_failures(pair: "PairFinding") -> str:
+    how = "missed" if not pair.late else "missed or was late for"
+    return (
+        f"Unit '{pair.receiver}' {how} {pair.failures:,} of {count(pair.trials, 'alarm')} from"
+        f" '{pair.origin}' ({percent(pair.rate)}{f'; {pair.condition}' * bool(pair.condition)})"
+    )
+
+
+def describe_zone(zone: "ZoneFinding") -> str:
+    what, when = ("missed", "with") if zone.stimulus else ("alarmed in", "without")
+    return f"Zone '{zone.zone}' {what} {zone.failures:,} of {count(zone.rounds, 'round')} {when} a stimulus"
+
+
+def prediction_summary(prediction: "Prediction") -> str:
+    criteria, reserve = prediction.site.criteria, prediction.with_reserve
+    weaker = ""
+    if reserve:
+        weaker = f" ({percent(reserve.worst.failure_probability)} with every link {criteria.reserve_db:g} dB weaker)"
+    return (
+        f"The worst pair fails in {percent(prediction.worst.failure_probability)} of alarms{weaker},"
+        f" and the limit is {setting(criteria.max_failure_probability)}."
+    )
+
+
+def prediction_notes(prediction: "Prediction") -> list[str]:
+    site, methods = prediction.site, {pair.method for pair in prediction.pairs}
+    notes = [
+        f"Exact for the reference protocol, with a deadline of {site.criteria.deadline_s:g} s."
+    ]
+    if "supplied" in methods:
+        notes = ["These figures were supplied by the site file."]
+    elif "sampled" in methods:
+        error = max(pair.standard_error or 0 for pair in prediction.pairs)
+        notes = [
+            f"Sampled, as an exact solution would take too long: standard errors are at most {error:.4f}."
+        ]
+    if site.is_estimated:
+        notes.append(
+            "The links are estimated from a floor plan: this guides planning, and no more."
+        )
+    notes += [
+        f"The {what} came from {source}."
+        for what, source in (("links", site.measured_on), ("timing", site.protocol.measured_on))
+        if source
+    ]
+    if site.radio.capture_db is not None:
+        notes.append("The model leaves out the capture effect.")
+    if site.uncertain_links:
+        among = (
+            "all their combinations"
+            if prediction.every_case_solved
+            else "some of their combinations; a worse one may exist"
+        )
+        mattering = [
+            f"'{a}' and '{b}' ({'harms' if each.effect > 0 else 'helps'} by up to {100 * abs(each.effect):.1f} points)"
+            for each in prediction.uncertain_links[:4]
+            for a, b in [each.ends]
+            if abs(each.effect) > 5e-4
+        ]
+        notes.append(
+            f"With {count(len(site.uncertain_links), 'uncertain link')}, each figure is the worst of {among}."
+        )
+        notes.append(
+            f"Being in range matters most between {'; '.join(mattering)}."
+            if mattering
+            else "None of them matters."
+        )
+    notes += [
+        f"From '{each.origin}' to '{each.receiver}': {each.message[0].lower()}{each.message[1:]}"
+        for each in prediction.explanations
+    ]
+    origin = max(prediction.origins, key=lambda each: round(each.any_miss_probability or 0, 12))
+    if origin.any_miss_probability:
+        notes.append(
+            f"From '{origin.origin}', some unit misses {percent(origin.any_miss_probability)} of alarms."
+        )
+    if times_s := [each.last_delivery_s for each in prediction.origins if each.last_delivery_s]:
+        notes.append(
+            f"From the slowest origin, 95 % of sampled alarms have spread within {max(times_s):.1f} s."
+        )
+    if prediction.cut_units:
+        notes.append(f"The site splits without {listing(prediction.cut_units, 'or')}.")
+    notes += [
+        f"Zone '{zone.zone}' misses {percent(zone.miss_probability)} of stimuli, and alarms on"
+        f" {percent(zone.false_alarm_probability)} of blanks{'' if zone.passes else ', which is over its limit'}."
+        for zone in prediction.zones
+    ]
+    return notes

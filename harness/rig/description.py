@@ -1,12 +1,14 @@
-"""A rig file: the units, the instruments, and which channel joins which pair (docs/rigs.md)."""
+"""A rig file: the units, the instruments, and which channel joins which pair (docs/bench.md)."""
 
-from pathlib import Path
-from typing import Annotated, Literal, Self
+import re
+from typing import Annotated, Literal, NamedTuple, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
-from harness.drivers.minicircuits import CHANNEL
-from harness.site.files import read_table
+from harness.drivers.instrument import Instrument
+from harness.drivers.instruments import find_driver
+from harness.drivers.profile import Profile, load_profile
+from harness.evidence import Message
 from harness.site.schema import (
     FILE_FORMAT,
     MAX_UNITS,
@@ -21,61 +23,82 @@ from harness.site.schema import (
     Whole,
 )
 
+Loss = Annotated[Number, Field(ge=0, le=200)]
+# It goes into commands, so it can hold nothing that ends or separates one.
+RadioId = Annotated[Text, Field(pattern=r"^[0-9A-Za-z:_-]{1,32}$")]
+
+
+class Outlet(Table):
+    instrument: Name
+    channel: Text = "1"
+    inverted: bool = False  # the unit hangs on a normally closed contact
+
+
+class Arm(Table):
+    """The attenuator between a unit and a hub's combiner."""
+
+    instrument: Name
+    channel: Text = "1"
+    fixed_loss_db: Loss | None = None
+    touchstone: Text | None = None
+
+
+class RfPath(Arm):
+    between: NamePair
+
 
 class RigUnit(Table):
     name: Name
     port: Text
-    baud: Whole = Field(default=115200, ge=50, le=20_000_000)
+    profile: Text | None = None
+    baud: Whole | None = Field(default=None, ge=50, le=20_000_000)
     serial: Text | None = None
+    radio_id: RadioId | None = None
+    listen_only: bool = False
+    power: Outlet | None = None
+    arm: Arm | None = None
 
 
-class Instrument(Table):
-    name: Name
-    driver: Annotated[Literal["minicircuits-mesh"], AnyCase]
-    resource: Text
-    visa_library: Text = "@py"
-    max_db: Number = Field(default=95.0, gt=0, le=200)
-    step_db: Number = Field(default=0.25, ge=0.01, le=20)
-    timeout_s: Number = Field(default=2.0, ge=0.01, le=60)
-
-    @model_validator(mode="after")
-    def _check_resource(self) -> Self:
-        # A vendor's VISA also takes aliases, which only it can check.
-        if self.visa_library == "@py" and "::" not in self.resource:
-            raise ValueError(
-                f"'{self.resource}' is not a VISA resource; one looks like TCPIP::HOST::23::SOCKET"
-            )
-        return self
+class Budget(Table):
+    message: Annotated[Message, AnyCase] = "alarm"
+    duty_cycle: Number | None = Field(default=None, gt=0, le=1)
+    horn_s: Number | None = Field(default=None, gt=0)
 
 
-class RfPath(Table):
-    between: NamePair
-    instrument: Name
-    channel: Text
-    fixed_loss_db: Number | None = Field(default=None, ge=0, le=200)
+class Channel(NamedTuple):
+    """One attenuator, with every name spelt as it was declared."""
 
-    @field_validator("channel")
-    @classmethod
-    def _check_channel(cls, channel: str) -> str:
-        padded = channel.zfill(4)
-        if not CHANNEL.fullmatch(padded):
-            raise ValueError(f'should be a block and a channel, as in "01:3", not {channel!r}')
-        return padded
+    unit_a: str
+    unit_b: str  # empty for the arm of a hub
+    instrument: str
+    channel: str
+    fixed_loss_db: float
+    max_db: float
+    step_db: float
 
 
 class Rig(Table):
     format: Format = FILE_FORMAT
     name: Name = "Unnamed bench"
+    wiring: Annotated[Literal["mesh", "hub", "installed"], AnyCase] = "mesh"
+    profile: Text = "reference"
     emulated: bool = False
     speed: Number = Field(default=1.0, gt=0, le=10_000)
-    fixed_loss_db: Number | None = Field(default=None, ge=0, le=200)
+    fixed_loss_db: Loss | None = None
+    fixed_loss_file: Text | None = None
+    frequency_mhz: Number | None = Field(default=None, gt=0, le=100_000)
+    isolation_db: Loss = 25.0
     margin_db: Number = Field(default=20.0, gt=0, le=100)
     probes: Whole = Field(default=5, ge=1, le=1000)
     block_trials: Whole = Field(default=50, ge=1, le=100_000)
+    check_trials: Whole = Field(default=500, ge=1)
     reply_timeout_s: Number = Field(default=2.0, ge=0.01, le=60)
+    recovery_s: Number = Field(default=30.0, ge=0, le=86_400)
+    budget: Budget = Budget()
     units: tuple[RigUnit, ...]
-    instruments: tuple[Instrument, ...]
-    paths: tuple[RfPath, ...]
+    instruments: tuple[Instrument, ...] = ()
+    paths: tuple[RfPath, ...] = ()
+    profiles: dict[str, Profile] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _check_whole(self) -> Self:
@@ -83,37 +106,101 @@ class Rig(Table):
             raise ValueError(f"units: a bench has 2 to {MAX_UNITS} units, not {len(self.units)}")
         if self.speed != 1 and not self.emulated:
             raise ValueError("speed: only an emulated bench can run at another speed than 1")
+        if bool(self.paths) != (self.wiring == "mesh"):
+            raise ValueError("paths: a mesh needs them, and no other wiring has them")
+        for number, instrument in enumerate(self.instruments, start=1):
+            _check_instrument(instrument, f"instruments, entry {number}")
         ports: dict[str, str] = {}
         for number, unit in enumerate(self.units, start=1):
+            place = f"units, entry {number}"
             if (first := ports.setdefault(unit.port, unit.name)) != unit.name:
-                raise ValueError(f"units, entry {number}: '{first}' already has port {unit.port}")
-        self.resolved_paths()
+                raise ValueError(f"{place}: '{first}' already has port {unit.port}")
+            if (unit.arm is not None) != (self.wiring == "hub"):
+                raise ValueError(
+                    f"{place}: each unit of a hub needs an 'arm', and no other has one"
+                )
+            if unit.power:
+                self.outlet_of(unit.power, f"{place}, power")
+        self.channels()
         return self
 
-    def resolved_paths(self) -> list[RfPath]:
-        """The paths, with every name spelt as it was declared and every fixed loss filled in."""
+    def profile_of(self, unit: RigUnit) -> Profile:
+        name = unit.profile or self.profile
+        return self.profiles.get(name) or load_profile(name)
+
+    def outlet_of(self, outlet: Outlet, place: str = "") -> tuple[str, str]:
+        instrument, channel = self._find(outlet.instrument, outlet.channel, place, is_switch=True)
+        return instrument.name, channel
+
+    def channels(self) -> list[Channel]:
         units = Names("unit", (unit.name for unit in self.units))
-        instruments = Names("instrument", (instrument.name for instrument in self.instruments))
-        first_use: dict[object, int] = {}
-        resolved = []
+        joined: list[tuple[str, str, str, Arm]] = [
+            (f"units, entry {number}, arm", unit.name, "", unit.arm)
+            for number, unit in enumerate(self.units, start=1)
+            if unit.arm
+        ]
         for number, path in enumerate(self.paths, start=1):
             place = f"paths, entry {number}"
             a, b = (units.find(end, place) for end in path.between)
-            instrument = instruments.find(path.instrument, place)
+            joined.append((place, a, b, path))
+
+        first_use: dict[object, str] = {}
+        channels = []
+        for place, a, b, arm in joined:
+            instrument, channel = self._find(arm.instrument, arm.channel, place, is_switch=False)
             if a == b:
                 raise ValueError(f"{place}: '{a}' is joined to itself")
-            if (first := first_use.setdefault(frozenset((a, b)), number)) != number:
-                raise ValueError(f"{place}: entry {first} already joins '{a}' and '{b}'")
-            if (first := first_use.setdefault((instrument, path.channel), number)) != number:
-                raise ValueError(f"{place}: entry {first} already uses channel {path.channel}")
-            loss_db = self.fixed_loss_db if path.fixed_loss_db is None else path.fixed_loss_db
-            if loss_db is None:
-                raise ValueError(f"{place}: fixed_loss_db is missing, here or at the file's top")
-            update = {"between": (a, b), "instrument": instrument, "fixed_loss_db": loss_db}
-            resolved.append(path.model_copy(update=update))
-        return resolved
+            if (first := first_use.setdefault(frozenset((a, b)), place)) != place:
+                raise ValueError(f"{place}: {first} already joins '{a}' and '{b}'")
+            if (first := first_use.setdefault((instrument.name, channel), place)) != place:
+                raise ValueError(f"{place}: {first} already uses channel {channel}")
+            fixed_db = self._fixed_loss_db(arm, place)
+            channels.append(
+                Channel(a, b, instrument.name, channel, fixed_db, *range_of(instrument))
+            )
+        return channels
+
+    def _fixed_loss_db(self, arm: Arm, place: str) -> float:
+        if arm.fixed_loss_db is not None:
+            return arm.fixed_loss_db
+        if self.fixed_loss_db is not None:  # from unit to unit, which on a hub is two arms
+            return self.fixed_loss_db / (2 if self.wiring == "hub" else 1)
+        if arm.touchstone or self.fixed_loss_file:
+            return 0.0  # until `load_rig` has read the file
+        raise ValueError(f"{place}: fixed_loss_db is missing, here or at the file's top")
+
+    def _find(self, name: str, channel: str, place: str, is_switch: bool) -> tuple[Instrument, str]:
+        declared = Names("instrument", (each.name for each in self.instruments)).find(name, place)
+        instrument = next(each for each in self.instruments if each.name == declared)
+        kind = find_driver(instrument)
+        if kind.is_switch != is_switch:
+            needed = "a power switch" if is_switch else "an attenuator"
+            raise ValueError(f"{place}: instrument '{declared}' is not {needed}")
+        for spelling in (channel, channel.upper(), f"0{channel}"):
+            if re.fullmatch(kind.channel, spelling):
+                return instrument, spelling
+        raise ValueError(
+            f"{place}: a {instrument.driver} has no channel {channel!r};"
+            f' one looks like "{kind.example_channel}"'
+        )
 
 
-def load_rig(path: str | Path) -> Rig:
-    """Read a rig file. Nothing on the bench is touched."""
-    return read_table(Path(path), Rig)
+def range_of(instrument: Instrument) -> tuple[float, float]:
+    """An attenuator's maximum and its step, in dB."""
+    kind = find_driver(instrument)
+    max_db, step_db = instrument.max_db or kind.max_db, instrument.step_db or kind.step_db
+    if max_db is None or step_db is None:
+        missing = "max_db" if max_db is None else "step_db"
+        raise ValueError(f"{missing} is missing; for a {instrument.driver} it depends on the model")
+    return max_db, step_db
+
+
+def _check_instrument(instrument: Instrument, place: str) -> None:
+    try:
+        kind = find_driver(instrument)
+        if instrument.is_http and not kind.http:
+            raise ValueError(f"the driver '{instrument.driver}' does not speak HTTP")
+        if not kind.is_switch:
+            range_of(instrument)
+    except ValueError as error:
+        raise ValueError(f"{place}: {error}") from None

@@ -1,92 +1,81 @@
 """Proves by probes that the wanted links are up, and that all other pairs are silent."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Sequence
 from statistics import fmean
 
-from harness.errors import BenchError
 from harness.evidence import LinkReading
-from harness.rig.consoles import Event
-from harness.rig.trial import signal_level
-from harness.rig.units import Units
-from harness.site.model import Protocol
+from harness.rig.bench import Bench
+from harness.rig.description import Rig
+from harness.rig.wiring import Wiring
 
 MARGINAL_LINK_PROBES = 100
+_SOLID = 0.99
 _MARGINAL_LINK_RISK = 1e-5  # on each side, of failing a link that is as it should be
-_PROBE_ATTEMPTS = 3
 
 
-def check_links_from(
-    sender: str,
-    units: Units,
-    deliveries: Mapping[frozenset[str], float],
-    probes: int,
-    protocol: Protocol,
-) -> list[LinkReading]:
+def check_links_from(bench: Bench, sender: str, wiring: Wiring) -> list[LinkReading]:
+    """Nothing, where this bench cannot tell whom the sender reaches directly."""
+    if not bench.can_sound_out(sender):
+        return []
     expected = {
-        name: deliveries.get(frozenset((sender, name)), 0.0)
-        for name in units.consoles.names
+        name: wiring.deliveries.get((sender, name), 0.0)
+        for name in bench.units.names
         if name != sender
     }
-    if any(0 < delivery < 1 for delivery in expected.values()):
-        probes = max(probes, MARGINAL_LINK_PROBES)
-    heard: defaultdict[str, list[Event]] = defaultdict(list)
-    for _ in range(probes):
-        for name, event in _probe(sender, units, protocol).items():
-            heard[name].append(event)
+    probes = probes_for(bench.rig, expected.values())
+    heard = hear_from(bench, sender, probes)
+    return [
+        LinkReading(
+            sender,
+            name,
+            delivery,
+            wiring.losses_db.get(frozenset((sender, name))) if delivery else None,
+            probes,
+            len(heard[name]),
+            mean_level(heard[name]),
+            _as_expected(len(heard[name]), probes, delivery),
+        )
+        for name, delivery in expected.items()
+    ]
 
-    readings = []
-    for name, delivery in expected.items():
-        levels = [level for level in map(signal_level, heard[name]) if level is not None]
-        count = len(heard[name])
-        passed = _as_expected(count, probes, delivery)
-        level_dbm = fmean(levels) if levels else None
-        readings.append(LinkReading(sender, name, delivery, probes, count, level_dbm, passed))
-    return readings
+
+def probes_for(rig: Rig, deliveries: Iterable[float | None]) -> int:
+    marginal = any(each is not None and 1 - _SOLID < each < _SOLID for each in deliveries)
+    return max(rig.probes, MARGINAL_LINK_PROBES) if marginal else rig.probes
 
 
-def _as_expected(heard: int, probes: int, delivery: float) -> bool:
+def layout_holds(readings: Sequence[LinkReading]) -> bool:
+    """Cables and attenuators work alike both ways, so a link that fails one way is a unit's fault."""
+    good = {(each.sender, each.receiver) for each in readings if each.passed}
+    return all(
+        each.passed or (each.expected and (each.receiver, each.sender) in good) for each in readings
+    )
+
+
+def hear_from(bench: Bench, sender: str, probes: int) -> defaultdict[str, list[float | None]]:
+    """For each unit, the signal level of every probe that it heard."""
+    heard: defaultdict[str, list[float | None]] = defaultdict(list)
+    with bench.sounding_out(sender) as sound_out:
+        for _ in range(probes):
+            for name, level_dbm in sound_out().items():
+                heard[name].append(level_dbm)
+    return heard
+
+
+def mean_level(levels_dbm: list[float | None]) -> float | None:
+    known = [level for level in levels_dbm if level is not None]
+    return fmean(known) if known else None
+
+
+def _as_expected(heard: int, probes: int, delivery: float | None) -> bool:
+    if delivery is None:
+        return True
     if delivery == 0:
         return heard == 0
-    if delivery == 1:
+    if delivery >= _SOLID:
         return heard > probes / 2  # real links lose some frames however strong they are
     from scipy.special import bdtr
 
     at_most, at_least = bdtr(heard, probes, delivery), bdtr(probes - heard, probes, 1 - delivery)
     return bool(min(at_most, at_least) > _MARGINAL_LINK_RISK)
-
-
-def _probe(sender: str, units: Units, protocol: Protocol) -> dict[str, Event]:
-    """Who heard one probe. It counts only if every unit was able to say so."""
-    consoles = units.consoles
-    for _ in range(_PROBE_ATTEMPTS):
-        units.ensure_standby()
-        token = units.tokens.issue()
-        reply = consoles.send_once(sender, "probe", token)
-        until_s = units.clock.now_s() + protocol.frame_s + consoles.reply_timeout_s
-        events = []
-        while event := consoles.next_event(until_s):
-            events.append(event)
-            if (event.unit, event.line.kind) == (sender, "idle"):
-                break
-        # A console answers in order, so after this no report of the probe is still on its way.
-        states = consoles.ask(consoles.names, "status")
-        events += consoles.pending_events()
-        for event in events:
-            units.note(event)
-        undisturbed = (
-            not consoles.take_lost_output()
-            and all(event.line.kind not in ("alarm", "test", "boot") for event in events)
-            and [state.fields.get("state") for state in states.values()]
-            == ["standby"] * len(consoles.names)
-        )
-        if undisturbed and reply is not None and reply.kind == "ok":
-            return {
-                event.unit: event
-                for event in events
-                if event.line.kind == "probe" and event.line.fields.get("token") == token
-            }
-        units.reset()
-    raise BenchError(
-        f"{consoles.describe(sender)}: {_PROBE_ATTEMPTS} probes in a row were refused or disturbed"
-    )

@@ -1,16 +1,17 @@
-"""The bench's units as one: who they are, and bringing them all to standby."""
+"""The bench's units as one: what they can do, and bringing them all to standby."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from random import Random
 
 from harness.drivers.clock import Clock
 from harness.drivers.console import Line
+from harness.drivers.profile import CommandName, Profile
 from harness.errors import BenchError
 from harness.evidence import Device, Incident
 from harness.rig.consoles import Consoles, Event
 from harness.rig.description import RigUnit
+from harness.rig.identity import SilentUnitsError, connect
 
-_HANDSHAKE_ATTEMPTS = 3  # opening a port restarts some units, which are then deaf for seconds
 _RESET_ROUNDS = 5
 _RESET_SETTLE_S = 0.05
 _TOKENS = 2**32
@@ -35,38 +36,62 @@ class Tokens:
 
 
 class Units:
-    def __init__(self, consoles: Consoles, clock: Clock, random: Random) -> None:
+    def __init__(
+        self,
+        described: Mapping[str, RigUnit],
+        profiles: Mapping[str, Profile],
+        consoles: Consoles,
+        clock: Clock,
+        random: Random,
+    ) -> None:
+        self.described = dict(described)
+        self.names = list(described)
+        self.profiles = profiles
         self.consoles = consoles
         self.clock = clock
         self.tokens = Tokens(random)
-        self.serials: dict[str, str] = {}
+        self.report_idle = all(profile.reports("idle") for profile in profiles.values())
+        self.settle_s = 0.0 if self.report_idle else max(p.settle_s for p in profiles.values())
+        self.hold_s = max(profile.hold_s for profile in profiles.values())
+        self._gap_s = max(profile.command_gap_s for profile in profiles.values())
+        self._pings = {name: ping for name, each in profiles.items() if (ping := each.ping)}
         self._in_standby = False
+        self._need_setup: set[str] = set()
         self._incidents: list[Incident] = []
         self._false_alarms: set[tuple[str, str]] = set()
 
-    def identify(self, described: Mapping[str, RigUnit]) -> list[Device]:
-        replies = self.consoles.ask(described, "id", _HANDSHAKE_ATTEMPTS)
-        devices = [self._check_identity(name, described[name], replies) for name in described]
-        self.consoles.pending_events()  # from before the campaign
-        return devices
+    def connect(self) -> list[Device]:
+        self._in_standby = False
+        self._need_setup = set(self.names)
+        return connect(self.consoles, self.described, self.profiles)
+
+    def can_send(self, name: str, command: CommandName) -> bool:
+        return not self.described[name].listen_only and bool(self.profiles[name].command(command))
+
+    def radio_id(self, name: str) -> str | None:
+        unit = self.described[name]
+        return unit.radio_id or (unit.serial if self.profiles[name].commands.id else None)
+
+    def may_come_from(self, event: Event, name: str) -> bool:
+        """True also where the line names no origin, or the unit's id is not known."""
+        said, known = event.line.fields.get("origin"), self.radio_id(name)
+        if said is None or known is None or said.casefold() == known.casefold():
+            return True
+        base = self.profiles[event.unit].id_base
+        try:
+            return base is not None and int(said, base) == int(known, base)
+        except ValueError:
+            return False
 
     def ensure_standby(self, wait_s: float = 0.0) -> None:
         """Return once every unit has been in standby, undisturbed, for so long."""
         self.consoles.require_ports()
         for _ in range(_RESET_ROUNDS):
-            if not self._in_standby:
-                silent = self.reset()
-                for event in self.consoles.pending_events():
-                    self.note(event)
-                if silent:
-                    raise BenchError(
-                        f"{self.consoles.describe(silent[0])} has stopped answering;"
-                        " check its power and its cable"
-                    )
-            until_s = self.clock.now_s() + wait_s
+            if not self._in_standby or self._need_setup:
+                self._bring_to_standby()
+            until_s = self.clock.now_s() + wait_s + self._gap_s
             while self._in_standby and (heard := self.consoles.next_event(until_s)):
-                self.note(heard)
-                self._in_standby = heard.line.kind not in ("alarm", "test", "boot")
+                self._in_standby = not self.note(heard)
             if self.consoles.take_lost_output():
                 self._in_standby = False
             if self._in_standby:
@@ -76,40 +101,61 @@ class Units:
             " them, or their console output keeps getting lost"
         )
 
-    def trigger(self, name: str, token: str) -> Line | None:
+    def leave_standby(self) -> None:
         self._in_standby = False
-        return self.consoles.send_once(name, "alarm", token)
 
     def reset(self) -> list[str]:
         """Reset every unit and confirm standby. Returns the units that did not answer."""
-        names = answering = self.consoles.connected
+        names = self.consoles.connected
+        silent: list[str] = []
         for _ in range(_RESET_ROUNDS):
             # All of them each time: one that is still relaying sets the others off again.
-            answering = list(self.consoles.ask(answering, "reset"))
-            states = self._states_after_reset(answering)
-            answering = [name for name in names if name in states]
-            awake = [name for name in answering if states[name] != "standby"]
+            resets: dict[str, CommandName] = {
+                name: "reset"
+                for name in names
+                if self.profiles[name].commands.reset and name not in silent
+            }
+            acknowledged = self.consoles.ask(resets)
+            silent += [name for name in resets if name not in acknowledged]
+            self.consoles.listen(max(self.settle_s, self.hold_s))
+            replies = self._ping_after_reset([name for name in names if name not in silent])
+            silent += [name for name, reply in replies.items() if reply is None]
+            awake = [
+                name
+                for name, reply in (*acknowledged.items(), *replies.items())
+                if reply
+                and (reply.kind == "error" or reply.fields.get("state", "standby") != "standby")
+            ]
             if not awake:
-                self._in_standby = answering == self.consoles.names
-                return [name for name in names if name not in states]
+                self._in_standby = not silent and names == self.names
+                return silent
         raise BenchError(f"{self.consoles.describe(awake[0])} does not return to standby")
 
-    def note(self, event: Event) -> None:
-        """Keep an event that no trial asked for, if it says something about the units."""
-        fields = event.line.fields
-        if event.line.kind == "boot":
+    def ping(self, names: Iterable[str]) -> dict[str, Line | None]:
+        """Each answer, or None for silence. Units that cannot be asked are left out."""
+        commands = {name: self._pings[name] for name in names if name in self._pings}
+        replies = self.consoles.ask(commands)
+        return {name: replies.get(name) for name in commands}
+
+    def note(self, event: Event) -> bool:
+        """Keep an event that nothing asked for. True if the units may have left standby."""
+        kind, fields = event.line.kind, event.line.fields
+        if kind == "boot":
+            self._need_setup.add(event.unit)
             self.add_incident(event.unit, "reboot", "the unit restarted")
-        elif self.is_false_alarm(event):
+            return True
+        if kind not in ("alarm", "test") or self._is_a_neighbours(event):
+            return False
+        if self.is_false_alarm(event):
             message = (fields.get("origin", "?"), fields.get("token", "?"))
             # A relayed alarm is one incident, however many units report it.
-            if fields.get("hops") == "0" or message not in self._false_alarms:
+            if event.line.own or message not in self._false_alarms:
                 self._false_alarms.add(message)
-                detail = f"an untriggered {event.line.kind} from {message[0]}"
-                self.add_incident(event.unit, "false-alarm", detail)
+                self.add_incident(event.unit, "false-alarm", f"untriggered, from {message[0]}")
+        return True
 
     def is_false_alarm(self, event: Event) -> bool:
-        token = event.line.fields.get("token", "")
-        return event.line.kind in ("alarm", "test") and not self.tokens.was_issued(token)
+        return not self.tokens.was_issued(event.line.fields.get("token", ""))
 
     def add_incident(self, name: str, kind: str, detail: str) -> None:
         self._incidents.append(Incident(self.clock.now_s(), name, kind, detail))
@@ -119,37 +165,31 @@ class Units:
         self._false_alarms.clear()
         return incidents
 
-    def _states_after_reset(self, names: list[str]) -> dict[str, str | None]:
+    def _is_a_neighbours(self, event: Event) -> bool:
+        """A gateway prints other people's devices too."""
+        return self.profiles[event.unit].match == "origin" and not any(
+            self.may_come_from(event, name) for name in self.names
+        )
+
+    def _bring_to_standby(self) -> None:
+        restarted, self._need_setup = self._need_setup, set()
+        for name in self.names:
+            for text in self.profiles[name].setup if name in restarted else ():
+                self.consoles.send_text(name, text)
+                self.consoles.listen(_RESET_SETTLE_S * self.clock.speed)
+        silent = self.reset()
+        self.consoles.take_lost_output()  # before standby was confirmed, so it hides nothing
+        for event in self.consoles.pending_events():
+            self.note(event)
+        if silent:
+            where = self.consoles.describe(silent[0])
+            raise SilentUnitsError(f"{where} has stopped answering; check its power", silent)
+
+    def _ping_after_reset(self, names: list[str]) -> dict[str, Line | None]:
         give_up_s = self.clock.now_s() + self.consoles.reply_timeout_s
         while True:
-            settled_s = self.clock.now_s() + _RESET_SETTLE_S
-            while self.clock.now_s() < settled_s:
-                self.clock.wait(settled_s)
-            replies = self.consoles.ask(names, "status")
-            states = {name: reply.fields.get("state") for name, reply in replies.items()}
-            if "reset" not in states.values() or self.clock.now_s() > give_up_s:
-                return states
-
-    def _check_identity(self, name: str, unit: RigUnit, replies: Mapping[str, Line]) -> Device:
-        where = self.consoles.describe(name)
-        if name not in replies:
-            raise BenchError(
-                f"{where} does not answer 'id'; check its power, its baud rate ({unit.baud})"
-                " and that its firmware has the console"
-            )
-        fields = replies[name].fields
-        serial = fields.get("serial")
-        if not serial or fields.get("console") != "1":
-            raise BenchError(f"{where}: its reply to 'id' lacks 'serial' or 'console=1'")
-        if unit.serial not in (None, serial):
-            raise BenchError(
-                f"{where} is {serial}, but the rig file expects {unit.serial};"
-                " have two ports changed places?"
-            )
-        for other, other_serial in self.serials.items():
-            if other_serial == serial:
-                raise BenchError(f"{where} has the same serial as unit '{other}': {serial}")
-        self.serials[name] = serial
-        model, firmware = fields.get("model", "unknown"), fields.get("firmware", "unknown")
-        emulated = fields.get("emulated", "0") != "0"
-        return Device("unit", name, unit.port, model, serial, firmware, emulated)
+            self.consoles.listen(_RESET_SETTLE_S)
+            replies = self.ping(names)
+            resetting = any(r and r.fields.get("state") == "reset" for r in replies.values())
+            if not resetting or self.clock.now_s() > give_up_s:
+                return replies

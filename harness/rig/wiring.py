@@ -1,73 +1,55 @@
 """Turns a site's links into attenuator settings, or says why this bench cannot make them."""
 
-import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from harness.errors import InputError
 from harness.evidence import PathSetting
-from harness.rig.description import Instrument, Rig, RigUnit
+from harness.rig.description import Rig
+from harness.rig.network import Network, Pair, Want
 from harness.site.model import Link, Site
 from harness.site.schema import Names
 
 # With less, an unwanted link is up in more than one frame in a million.
-_SILENCE_MARGIN_DB = 10.0
+SILENCE_MARGIN_DB = 10.0
 
 
 @dataclass(frozen=True)
 class Wiring:
-    """Units go by the site's names from here on. The bench's spare units keep their own."""
-
-    units: dict[str, RigUnit]
     settings: tuple[PathSetting, ...]
-    deliveries: dict[frozenset[str], float]  # what each wanted link should deliver, as it is set
+    # What each wanted link should deliver from sender to receiver; None where nobody knows.
+    deliveries: dict[tuple[str, str], float | None]
+    losses_db: dict[Pair, float]
+    network: Network
+    wanted: dict[Pair, Want]
+    silent_db: float
+
+    def stepped(self, loss_db: float) -> tuple[tuple[PathSetting, ...], float]:
+        """Settings with the one link at about this loss, and the loss that they make."""
+        [pair] = self.wanted
+        settings = self.network.settings_for({pair: Want(loss_db, exact=True)}, self.silent_db)
+        return settings, self.network.losses_db(settings)[pair]
+
+    def faded(self, losses_db: Mapping[Pair, float]) -> tuple[PathSetting, ...]:
+        return self.network.opening(self._with(losses_db))
+
+    def check_silence(self, losses_db: Mapping[Pair, float]) -> None:
+        """Refuse, unless the other pairs stay silent with links as strong as these."""
+        self.network.settings_for(self._with(losses_db), self.silent_db)
+
+    def _with(self, losses_db: Mapping[Pair, float]) -> dict[Pair, Want]:
+        return self.wanted | {pair: Want(loss_db, False) for pair, loss_db in losses_db.items()}
 
 
-def refuse_unmakeable_links(site: Site) -> None:
-    for number, link in enumerate(site.links, start=1):
-        if link.one_way:
-            remedy = "is one-way, which a passive bench cannot make; list it both ways or drop it"
-        elif link.uncertain:
-            remedy = "is uncertain; run the site once with it and once without it"
-        else:
-            continue
-        raise InputError(f"links, entry {number}: the link {link} {remedy}")
+def name_units(site: Site, rig: Rig) -> dict[str, str]:
+    """The site's name for each of the rig's units. Spare units keep their own.
 
-
-def plan_wiring(site: Site, rig: Rig) -> Wiring:
-    refuse_unmakeable_links(site)
-    names = _site_name_of(site, rig)
-    instruments = {instrument.name: instrument for instrument in rig.instruments}
-    wanted = {frozenset(link.ends): link for link in site.links if site.delivery_of(link) > 0}
-    settings = []
-    deliveries = {}
-    for path in rig.resolved_paths():
-        a, b = (names[end] for end in path.between)
-        instrument, fixed_db = instruments[path.instrument], path.fixed_loss_db or 0.0
-        if link := wanted.pop(frozenset((a, b)), None):
-            attenuation_db = _in_range_db(site, link, rig.margin_db, fixed_db, instrument)
-            solid = site.delivery_of(link) == 1
-            as_set = 1.0 if solid else site.radio.delivery_at(fixed_db + attenuation_db)
-            deliveries[frozenset((a, b))] = as_set
-        else:
-            attenuation_db = instrument.max_db
-            short_db = site.radio.budget_db + _SILENCE_MARGIN_DB - fixed_db - attenuation_db
-            if short_db > 0:
-                raise InputError(
-                    f"the bench cannot put '{a}' and '{b}' out of range: their path loses at most"
-                    f" {fixed_db + attenuation_db:g} dB, and the radios bridge"
-                    f" {site.radio.budget_db:g} dB. Add {short_db:g} dB of fixed pads"
-                )
-        loss_db = fixed_db + attenuation_db
-        settings.append(PathSetting(a, b, instrument.name, path.channel, attenuation_db, loss_db))
-    for link in wanted.values():
-        raise InputError(f"the site has a link {link}, but the rig has no path between them")
-    return Wiring({names[unit.name]: unit for unit in rig.units}, tuple(settings), deliveries)
-
-
-def _site_name_of(site: Site, rig: Rig) -> dict[str, str]:
-    """Match units by name or, where the two files share no name at all, in order."""
+    Units are matched by name or, where the two files share no name at all, in order.
+    """
     if len(site.units) > len(rig.units):
         raise InputError(f"the site has {len(site.units)} units, and the rig {len(rig.units)}")
+    if len(site.units) < len(rig.units) and rig.wiring == "installed":
+        raise InputError("installed units cannot be put out of range, so the site must list all")
     on_bench = Names("unit", (unit.name for unit in rig.units))
     names = {unit.name: unit.name for unit in rig.units}
     if not any(name in on_bench for name in site.unit_names):
@@ -79,23 +61,39 @@ def _site_name_of(site: Site, rig: Rig) -> dict[str, str]:
         raise InputError(str(error)) from None
 
 
-def _in_range_db(
-    site: Site, link: Link, margin_db: float, fixed_db: float, instrument: Instrument
-) -> float:
-    delivery = site.delivery_of(link)
+def plan_wiring(site: Site, rig: Rig) -> Wiring:
+    """For attenuators, the site's links must be two-way and settled."""
+    links = [link for link in site.links if site.delivery_of(link) > 0]
+    network, silent_db = (
+        Network(rig, name_units(site, rig)),
+        site.radio.budget_db + SILENCE_MARGIN_DB,
+    )
+    deliveries: dict[tuple[str, str], float | None]
+    if rig.wiring == "installed":
+        deliveries = {
+            way: None if link.uncertain else site.delivery_of(link)
+            for link in links
+            for way in link.ways
+        }
+        return Wiring((), deliveries, {}, network, {}, silent_db)
     # No stronger than need be: a strong link also feeds the sneak paths of a mesh.
-    loss_db = site.radio.budget_db - margin_db
-    if link.loss_db is not None:
-        loss_db = max(loss_db, link.loss_db)
-    elif delivery < 1:
-        loss_db = site.radio.loss_db_for(delivery)
-    # Rounded up, so that no link is made better than the site says it is.
-    steps = math.ceil(round((loss_db - fixed_db) / instrument.step_db, 6))
-    attenuation_db = round(steps * instrument.step_db, 6)
-    if not 0 <= attenuation_db <= instrument.max_db:
-        remedy = "Remove pads, or lower margin_db" if attenuation_db < 0 else "Add fixed pads"
-        raise InputError(
-            f"the link {link} needs a loss of {loss_db:g} dB, and its path gives {fixed_db:g} to"
-            f" {fixed_db + instrument.max_db:g} dB. {remedy}"
-        )
-    return attenuation_db
+    solid = Want(site.radio.budget_db - rig.margin_db, exact=False)
+    wanted = {
+        frozenset(link.ends): Want(site.loss_of(link), True)
+        if _is_weaker(site, link, solid)
+        else solid
+        for link in links
+    }
+    settings = network.settings_for(wanted, silent_db)
+    losses_db = network.losses_db(settings)
+    deliveries = {
+        way: site.delivery_at(losses_db[frozenset(way)], still_air=True)
+        for link in links
+        for way in link.ways
+    }
+    return Wiring(settings, deliveries, losses_db, network, wanted, silent_db)
+
+
+def _is_weaker(site: Site, link: Link, solid: Want) -> bool:
+    has_figure = link.loss_db is not None or link.delivery not in (None, 1)
+    return has_figure and site.loss_of(link) > solid.loss_db

@@ -1,6 +1,7 @@
 """The layouts of the published six-unit analysis, as sites. Its figures are in `predict`."""
 
 from dataclasses import dataclass
+from functools import cache
 from itertools import combinations
 from typing import Literal
 
@@ -69,7 +70,23 @@ LAYOUTS = {
 }
 
 
+@cache
+def atlas() -> dict[str, Layout]:
+    """Every connected layout of up to 7 units, by its number in Read and Wilson's atlas."""
+    import networkx as nx
+
+    return {
+        f"atlas-{number}": Layout(
+            f"atlas-{number}", tuple((a + 1, b + 1) for a, b in graph.edges), None
+        )
+        for number, graph in enumerate(nx.graph_atlas_g())
+        if len(graph) > 1 and nx.is_connected(graph)
+    }
+
+
 def find_layout(name: str) -> Layout:
+    if fold(name).startswith("atlas-") and fold(name) in atlas():
+        return atlas()[fold(name)]
     if fold(name) not in LAYOUTS:
         raise InputError(f"the catalogue has no layout {name!r}; {suggestion(name, LAYOUTS)}")
     return LAYOUTS[fold(name)]

@@ -1,17 +1,19 @@
-"""Reads users' TOML files as they really get saved, and explains what is wrong with them."""
+"""Reads users' files as they really get saved, and explains what is wrong with them."""
 
 import codecs
+import gzip
 import locale
 import logging
 import re
 import tomllib
+import zlib
 from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from harness.errors import InputError
+from harness.errors import InputError, StorageError
 from harness.site.schema import Table
 
 MAX_FILE_BYTES = 20_000_000
@@ -44,9 +46,17 @@ TableT = TypeVar("TableT", bound=Table)
 
 
 def read_table(path: Path, model: type[TableT]) -> TableT:
-    table = _parse_toml(path, read_text(path))
+    return validate(path, read_toml(path), model)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    table = _parse_toml(path, decode(path, read_bytes(path)))
     if not table:
         raise InputError(f"{path}: the file is empty")
+    return table
+
+
+def validate(path: Path, table: dict[str, Any], model: type[TableT]) -> TableT:
     try:
         return model.model_validate(table)
     except ValidationError as error:
@@ -56,21 +66,45 @@ def read_table(path: Path, model: type[TableT]) -> TableT:
         raise InputError("\n".join(problems)) from None
 
 
-def read_text(path: Path) -> str:
+def read_bytes(path: Path, limit_bytes: int = MAX_FILE_BYTES) -> bytes:
+    """A file's content, unpacked if it is gzipped."""
     try:
         with path.open("rb") as file:
-            raw = file.read(MAX_FILE_BYTES + 1)
+            packed = file.peek(2).startswith(b"\x1f\x8b")
+            raw = (gzip.GzipFile(fileobj=file) if packed else file).read(limit_bytes + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"{path}: cannot be read: {cause}") from None
+    if len(raw) > limit_bytes:
+        raise InputError(f"{path}: is over the limit of {limit_bytes // 1_000_000} MB")
+    return raw
+
+
+def check_new(path: Path) -> None:
+    if path.exists():
+        raise InputError(f"{path}: exists, and is not overwritten; choose another name")
+    if not path.absolute().parent.is_dir():
+        raise InputError(f"{path}: there is no such folder")
+
+
+def write_new(path: Path, content: str | bytes) -> None:
+    check_new(path)
+    try:
+        with path.open("xb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
     except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    if len(raw) > MAX_FILE_BYTES:
-        raise InputError(f"{path}: is over the limit of {MAX_FILE_BYTES // 1_000_000} MB")
+        raise StorageError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def decode(path: Path, raw: bytes) -> str:
     try:
         text = raw.decode(_encoding_of(path, raw))
     except UnicodeDecodeError as error:
         raise InputError(f"{path}: byte {error.start} is not valid {error.encoding}") from None
     if "\0" in text:
-        raise InputError(f"{path}: is not a text file; a TOML file was expected")
-    return re.sub(r"\r\n?", "\n", text).replace("\u00a0", " ")
+        raise InputError(f"{path}: is not a text file")
+    # A double mark comes from saving twice, and Ctrl-Z ends files from old programs.
+    return re.sub(r"\r+\n|\r", "\n", text).replace("\u00a0", " ").strip("\ufeff\x1a")
 
 
 def _encoding_of(path: Path, raw: bytes) -> str:

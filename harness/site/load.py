@@ -1,17 +1,118 @@
-"""Turns what a user names as SITE into a site."""
+"""Turns what a user names as SITE into a site, and a site back into a file."""
 
+import math
+from collections.abc import Sequence
 from pathlib import Path
+from statistics import fmean
+from typing import Any
 
-from harness.site.catalog import find_layout
-from harness.site.files import read_table
+import tomli_w
+
+from harness.errors import InputError, located_in
+from harness.site.catalog import atlas, find_layout
+from harness.site.files import read_toml, validate, write_new
 from harness.site.model import Site
+from harness.site.radio import Protocol
+from harness.site.schema import fold
+from harness.site.survey import read_survey
+from harness.site.tables import Grid
+
+_SURVEYS = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".k7")
 
 
-def load_site(source: str | Path) -> Site:
-    """Read a site file, or take a published layout named as `catalog:NAME`."""
+def load_site(source: Site | str | Path) -> Site:
+    """Read a site file or a link survey, or take a layout named as `catalog:NAME`."""
+    if isinstance(source, Site):
+        return source
     scheme, colon, name = str(source).partition(":")
     if colon and scheme.lower() in ("catalog", "catalogue"):
         return find_layout(name).site
     path = Path(source)
-    site = read_table(path, Site)
-    return site if "name" in site.model_fields_set else site.model_copy(update={"name": path.stem})
+    unpacked = Path(path.name.lower().removesuffix(".gz"))
+    if unpacked.suffix in _SURVEYS:
+        table = read_survey(path)
+    else:
+        table = read_toml(path)
+        with located_in(str(path)):
+            _read_named_files(table, path.parent)
+    site = validate(path, table, Site)
+    if "name" in site.model_fields_set:
+        return site
+    return site.model_copy(update={"name": path.name[: len(unpacked.stem)]})
+
+
+def load_sites(sources: Sequence[Site | str | Path]) -> list[Site]:
+    """As `load_site`, and `atlas:N` stands for every connected layout of N units."""
+    sites = []
+    for source in sources:
+        if isinstance(source, str) and source.lower().startswith("atlas:"):
+            layouts = [each for each in atlas().values() if str(each.last_unit) == source[6:]]
+            if not layouts:
+                raise InputError(f"{source}: the atlas has layouts of 2 to 7 units")
+            sites += [layout.site for layout in layouts]
+        else:
+            sites.append(load_site(source))
+    return sites
+
+
+def site_label(source: Site | str | Path) -> str:
+    return f"site '{source.name}'" if isinstance(source, Site) else str(source)
+
+
+def save_site(site: Site, path: str | Path) -> None:
+    """Write a new site file."""
+    table = site.model_dump(mode="json", by_alias=True, exclude_defaults=True, exclude={"links"})
+    table["units"] = [unit if len(unit) > 1 else unit["name"] for unit in table["units"]]
+    table["links"] = [
+        link.model_dump(mode="json", by_alias=True, exclude_defaults=True)
+        for link in site.links
+        if link.estimated_db is None or site.floor_plan is None
+    ]
+    write_new(Path(path), tomli_w.dumps({"format": site.format} | table))
+
+
+def _read_named_files(table: dict[str, Any], folder: Path) -> None:
+    """Replace each file name by its content, so that a record needs none of them."""
+    for key, value in table.items():
+        if fold(key) == "radio" and isinstance(value, dict):
+            for inner, name in value.items():
+                if fold(inner) == "trace_db" and isinstance(name, str):
+                    value[inner] = _read_trace(folder / name)
+        elif not isinstance(value, str):
+            continue
+        elif fold(key) == "protocol":
+            found = read_toml(folder / value)
+            table[key] = validate(folder / value, found.get("protocol", found), Protocol)
+        elif fold(key) == "predictions":
+            table[key] = _read_predictions(folder / value, _units_of(table))
+        elif fold(key) == "links":
+            table[key] = read_survey(folder / value)["links"]
+
+
+def _units_of(table: dict[str, Any]) -> dict[str, str]:
+    units = next((v for k, v in table.items() if fold(k) == "units" and isinstance(v, list)), [])
+    names = [str(unit.get("name") if isinstance(unit, dict) else unit) for unit in units]
+    return {fold(name): name for name in names}
+
+
+def _read_predictions(path: Path, units: dict[str, str]) -> list[dict[str, Any]]:
+    found: dict[tuple[str, ...], float] = {}
+    columns = ["origin", "receiver", "failure_probability"]
+    for row in Grid(path).rows(columns, [], {"predicted": columns[2]})[1]:
+        ends = tuple(units.get(fold(row.text(end)), row.text(end)) for end in columns[:2])
+        if ends in found:
+            raise row.problem("receiver", "an earlier row has the same origin and receiver")
+        found[ends] = row.quantity(columns[2], 0, 1)
+    if not found:
+        raise InputError(f"{path}: has no rows")
+    return [dict(zip(columns, (*ends, value), strict=True)) for ends, value in found.items()]
+
+
+def _read_trace(path: Path) -> list[float]:
+    """Extra loss at each sample; signal levels are taken against their mean power."""
+    grid = Grid(path)
+    if found := grid.find_rows(["rssi_dbm"], [], {"rssi": "rssi_dbm"}):
+        levels_dbm = [row.quantity("rssi_dbm", -180, 50) for row in found[1]]
+        mean_dbm = 10 * math.log10(fmean(10 ** (level / 10) for level in levels_dbm or [0]))
+        return [round(mean_dbm - level, 2) for level in levels_dbm]
+    return [row.quantity("fade_db", -100, 200) for row in grid.rows(["fade_db"], [], {})[1]]

@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Iterable
+from datetime import date
 from difflib import get_close_matches
 from typing import Annotated, Any
 
@@ -38,6 +39,8 @@ class Names:
         return fold(name) in self._by_folded
 
     def find(self, name: str, place: str) -> str:
+        if name in self._by_folded:  # spares a long log the folding
+            return self._by_folded[name]
         if name not in self:
             hint = suggestion(name, self._by_folded.values())
             raise ValueError(f"{place}: there is no {self._kind} '{name}'; {hint}")
@@ -62,6 +65,14 @@ def _name(value: object) -> str:
     if len(name) > 200:
         raise ValueError("should be at most 200 characters long")
     return name
+
+
+def _prose(value: object) -> str:
+    """Free text for a report. It may have several lines, and a date may stand for it."""
+    if not isinstance(value, str | int | date) or len(str(value)) > 2000:
+        raise ValueError("should be text in quotes, of at most 2000 characters")
+    lines = str(value).replace("\t", " ").strip().split("\n")
+    return "\n".join(_text(line) for line in lines if line.strip())
 
 
 def _keyword(value: object) -> object:
@@ -90,6 +101,8 @@ Text = Annotated[str, BeforeValidator(_text)]
 Name = Annotated[str, BeforeValidator(_name)]
 NamePair = Annotated[tuple[Name, Name], BeforeValidator(_two_names)]
 Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_not_a_flag)]
+Probability = Annotated[Number, Field(ge=0, le=1)]
+Prose = Annotated[str, BeforeValidator(_prose)]
 Whole = Annotated[int, BeforeValidator(_not_a_flag)]
 Format = Annotated[int, BeforeValidator(_known_format)]
 AnyCase = BeforeValidator(_keyword)

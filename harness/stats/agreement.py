@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from harness.stats import sequential
-from harness.stats.rule import Tally
+from harness.stats.sequential import Floats
+from harness.stats.tally import Tally
 
 FALSE_ALARM_RISK = 0.01  # over all pairs, and both directions
 
@@ -24,22 +25,32 @@ class Comparison(NamedTuple):
 
 
 def compare(
-    tally: Tally, references: Sequence[float | None], tolerance: float
+    tally: Tally, references: Sequence[float | None], tolerance: Floats | float
 ) -> list[Comparison | None]:
     """None for a pair without a reference value, or without a valid trial."""
     compared = sum(reference is not None for reference in references)
     if not compared:
         return [None] * len(references)
-    risk = FALSE_ALARM_RISK / (2 * compared)
-    no_guess = np.full(len(references), np.nan)
-    lowers = sequential.lower_bound(tally.failures, tally.triggered, no_guess, risk)
-    uppers = sequential.upper_bound(tally.failures_at_most, tally.triggered, no_guess, risk)
+    lowers, uppers = interval(tally, FALSE_ALARM_RISK / compared)
+    tolerances = np.broadcast_to(tolerance, len(references))
     return [
-        None if reference is None or not valid else _compare(reference, lower, upper, tolerance)
-        for reference, valid, lower, upper in zip(
-            references, tally.valid, lowers, uppers, strict=True
+        None if reference is None or not valid else _compare(reference, lower, upper, allowed)
+        for reference, valid, lower, upper, allowed in zip(
+            references, tally.valid, lowers, uppers, tolerances, strict=True
         )
     ]
+
+
+def interval(tally: Tally, risk: float) -> tuple[Floats, Floats]:
+    """Two-sided, and valid whenever one stops."""
+    counts = np.column_stack([tally.failures, tally.failures_at_most, tally.triggered])
+    distinct, place = np.unique(counts, axis=0, return_inverse=True)  # most pairs never fail
+    surely, at_most, trials = distinct.T
+    no_guess = np.full(len(distinct), np.nan)
+    return (
+        sequential.lower_bound(surely, trials, no_guess, risk / 2)[place.ravel()],
+        sequential.upper_bound(at_most, trials, no_guess, risk / 2)[place.ravel()],
+    )
 
 
 def overall(agreements: Iterable[Agreement | None]) -> Agreement | None:

@@ -5,11 +5,12 @@ most `risk` (Ville's inequality). Every argument is an array with one element fo
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 Flags = NDArray[np.bool_]
 
 WEIGHT_ON_GUESS = 0.8
@@ -37,12 +38,12 @@ def shown_above(
 
 def upper_bound(failures: Floats, trials: Floats, guess: Floats, risk: Floats | float) -> Floats:
     """The lowest rate that the true one is shown to be under."""
-    return _bisect(lambda null: shown_below(failures, trials, null, guess, risk), len(trials))[1]
+    return bisect(lambda null: shown_below(failures, trials, null, guess, risk), len(trials))[1]
 
 
 def lower_bound(failures: Floats, trials: Floats, guess: Floats, risk: Floats | float) -> Floats:
     """The highest rate that the true one is shown to be over."""
-    return _bisect(lambda null: ~shown_above(failures, trials, null, guess, risk), len(trials))[0]
+    return bisect(lambda null: ~shown_above(failures, trials, null, guess, risk), len(trials))[0]
 
 
 def _crosses(
@@ -64,7 +65,7 @@ def _crosses(
     return mixture * risk >= 1
 
 
-def _bisect(is_high: Callable[[Floats], Flags], size: int) -> tuple[Floats, Floats]:
+def bisect(is_high: Callable[[Floats], Flags], size: int) -> tuple[Floats, Floats]:
     low, high = np.zeros(size), np.ones(size)
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2

@@ -1,5 +1,4 @@
 import pytest
-
 from firmware_sim.mesh import Mesh
 from firmware_sim.minicircuits import build_mesh
 

@@ -3,9 +3,9 @@ from itertools import combinations
 
 import networkx as nx
 import pytest
+from harness.report.drawing import draw
 
 from harness import InputError, Site, StorageError, list_catalog, load_site, write_report
-from harness.report.drawing import draw
 from harness.report.wording import percent
 from tests.support import site_of
 

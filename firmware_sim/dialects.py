@@ -1,0 +1,159 @@
+"""Other makers' consoles. Their lines follow public sources; the relaying behind them is ours."""
+
+import re
+from collections.abc import Callable
+
+from firmware_sim.board import Accepted, Idle, Kind, Message
+from firmware_sim.console import ReferenceConsole
+from firmware_sim.unit import Console, Unit
+
+_HOLD_US = 4_000_000  # invented: where nothing cancels an alarm, it ends so long after the relay
+
+
+class _Dialect:
+    ends = b"\r\n"
+    newline = "\r\n"
+    banner = ""
+    latches = True
+
+    def __init__(self, unit: Unit) -> None:
+        self.unit = unit
+
+    def boot(self) -> None:
+        self.print(self.banner)
+
+    def report(self, event: Accepted | Idle) -> None:
+        if isinstance(event, Idle):
+            if not self.latches:
+                self.unit.scheduler.after(_HOLD_US, self.unit.firmware.reset)
+        elif event.heard is not None:
+            self.received(event.message, event.heard.rssi_dbm)
+
+    def received(self, message: Message, rssi_dbm: int) -> None:
+        raise NotImplementedError
+
+    def raise_alarm(self, token: str = "0") -> bool:
+        return self.unit.firmware.originate(Kind.ALARM, token)
+
+    def print(self, text: str) -> None:
+        self.unit.write((text + self.newline).encode())
+
+
+class WiSafe2(_Dialect):
+    ends = b"~"
+    banner = "..INIT OK"
+
+    def execute(self, line: str) -> None:
+        if line == "8":
+            self.print("NETWORK PAIRED")
+        elif line == "7":
+            self.unit.firmware.reset()
+            self.print("CMD OK")
+        elif line in ("2", "5"):
+            kind = Kind.ALARM if line == "5" else Kind.TEST
+            if not self.unit.firmware.originate(kind, "0"):
+                self.print("CMD FAIL")
+                return
+            self.print("CMD OK")
+            own = f'{{"device":"{self.unit.serial}", "event":"{self._event(kind)}"}}'
+            self.unit.scheduler.after(1_000_000, lambda: self.print(own))
+
+    def received(self, message: Message, rssi_dbm: int) -> None:
+        event = self._event(message.kind)
+        self.print(f'{{"device":"{message.origin}", "event":"{event}", "base":"ON"}}')
+
+    @staticmethod
+    def _event(kind: Kind) -> str:
+        return "FIRE EMERGENCY" if kind is Kind.ALARM else "FIRE TEST"
+
+
+class RfLink(_Dialect):
+    latches = False
+    _counter = 0
+
+    def boot(self) -> None:
+        self._counter = 0
+        self.print("Nodo RadioFrequencyLink - RFLink Gateway V1.1 - R45;")
+
+    def execute(self, line: str) -> None:
+        if line == "10;PING;":
+            self.print("PONG;")
+        elif re.fullmatch(r"10;FA20RF;\w+;1;ON;", line):
+            self.raise_alarm()
+            self.print("OK;")
+        else:
+            self.print("CMD UNKNOWN;")
+
+    def received(self, message: Message, rssi_dbm: int) -> None:
+        self.print(f"FA20RF;ID={message.origin};SMOKEALERT=ON;")
+
+    def print(self, text: str) -> None:
+        super().print(f"20;{self._counter % 256:02X};{text}")
+        self._counter += 1
+
+
+class MySensors(_Dialect):
+    newline = "\n"
+    banner = "0;255;3;0;14;Gateway startup complete."
+
+    def execute(self, line: str) -> None:
+        if line == "0;255;3;0;2;":
+            self.print(f"{line}2.3.2")
+        elif line.endswith(";1;1;1;16;1") and self.raise_alarm():
+            self.print(line)
+        elif line.endswith(";16;0"):
+            self.unit.firmware.reset()
+
+    def received(self, message: Message, rssi_dbm: int) -> None:
+        self.print(f"{message.origin};1;1;0;16;1")
+
+
+class RiotShell(_Dialect):
+    newline = "\n"
+    banner = "main(): This is RIOT! (Version: EMULATED)\nWelcome to RIOT!"
+    latches = False
+
+    def execute(self, line: str) -> None:
+        self.unit.write(f"{line}\r\n".encode())
+        if line == "ifconfig":
+            self.print(f"Iface  4  HWaddr: {self.unit.serial}  Channel: 26  NID: 0x23")
+        elif sent := re.fullmatch(r"txtsnd 4 bcast ALARM(\w+)", line):
+            self.raise_alarm(sent[1])
+        else:
+            self.print(f"shell: command not found: {line.split()[0]}")
+        self.unit.write(b"> ")
+
+    def received(self, message: Message, rssi_dbm: int) -> None:
+        payload = f"ALARM{message.token}".encode()
+        self.print(
+            "PKTDUMP: data received:\n"
+            f"~~ SNIP  0 - size: {len(payload):3} byte, type: NETTYPE_UNDEF (0)\n"
+            f"00000000  {payload.hex(' ').upper().replace(' ', '  ')}\n"
+            f"if_pid: 4  rssi: {rssi_dbm}  lqi: 255\n"
+            f"src_l2addr: {message.origin}\n"
+            f"~~ PKT    -  2 snips, total size: {len(payload) + 12:3} byte"
+        )
+
+
+class ReyaxAt(_Dialect):
+    banner = "+READY"
+    latches = False
+
+    def execute(self, line: str) -> None:
+        if sent := re.fullmatch(r"AT\+SEND=0,9,A(\w{8})", line):
+            self.raise_alarm(sent[1])
+        self.print("+OK" if sent or line == "AT" else "+ERR=4")
+
+    def received(self, message: Message, rssi_dbm: int) -> None:
+        self.print(f"+RCV={message.origin},9,A{message.token},{rssi_dbm},40")
+
+
+# Each console, and the form of its units' ids.
+CONSOLES: dict[str, tuple[Callable[[Unit], Console], str]] = {
+    "reference": (ReferenceConsole, "EMU-{:03d}"),
+    "wisafe2": (WiSafe2, "{:06X}"),
+    "rflink": (RfLink, "{:06x}"),
+    "mysensors": (MySensors, "{}"),
+    "riot": (RiotShell, "12:{:02X}"),
+    "reyax-at": (ReyaxAt, "{}"),
+}

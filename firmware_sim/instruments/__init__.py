@@ -1,0 +1,1 @@
+"""Twins of the instruments. docs/instruments.md lists what in them is invented."""

@@ -1,0 +1,1 @@
+"""Joins the layers into the calls that `harness` exports."""

@@ -1,0 +1,95 @@
+"""Site and rig, through a campaign and its record, to findings."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from harness.campaign import elsewhere
+from harness.campaign.plan import check_trial_cap, plan_campaign
+from harness.campaign.progress import Progress
+from harness.campaign.resume import resume
+from harness.campaign.start import Hooks, start
+from harness.errors import InputError, located_in
+from harness.report import tables
+from harness.report.findings import Findings, read_findings
+from harness.report.output import check_report_path, replace_file
+from harness.rig.access import choose_rig
+from harness.rig.bench import Operator
+from harness.rig.description import Rig
+from harness.rig.emulated.options import FirmwareClass
+from harness.site.files import check_new
+from harness.site.load import load_site, site_label
+from harness.site.model import Site
+from harness.site.triallog import LOG_COLUMNS, blank_rows
+
+
+def run_campaign(
+    site: Site | str | Path,
+    rig: Rig | str | Path,
+    out: str | Path,
+    *,
+    seed: int | None = None,
+    trials: int | None = None,
+    max_trials: int | None = None,
+    origins: Sequence[str] = (),
+    faults: Sequence[str] = (),
+    firmware: FirmwareClass | str | None = None,
+    on_progress: Callable[[Progress], None] | None = None,
+    should_stop: Callable[[], bool] = lambda: False,
+    operator: Operator | None = None,
+) -> Findings:
+    """Qualify a site on a rig, or on the word "emulated", and keep the record at `out`.
+
+    Raises InputError before anything is touched, BenchError if the bench cannot be opened, and
+    StorageError if the record cannot be written. A bench fault or a stop during the campaign is
+    not raised: the findings then have `complete` false, and a warning that says why.
+    """
+    label, site = site_label(site), load_site(site)
+    choice = choose_rig(rig, site, faults, firmware)
+    with located_in(label):
+        plan = plan_campaign(site, choice.rig.wiring, seed, trials, max_trials, origins)
+    start(plan, choice, Path(out), Hooks(on_progress, should_stop, operator), label)
+    return read_findings(out)
+
+
+def resume_campaign(
+    record: str | Path,
+    rig: Rig | str | Path | None = None,
+    *,
+    max_trials: int | None = None,
+    firmware: FirmwareClass | str | None = None,
+    on_progress: Callable[[Progress], None] | None = None,
+    should_stop: Callable[[], bool] = lambda: False,
+    operator: Operator | None = None,
+) -> Findings:
+    """Go on with a stopped or killed campaign, by default on the rig that the record holds."""
+    resume(Path(record), rig, max_trials, firmware, Hooks(on_progress, should_stop, operator))
+    return read_findings(record)
+
+
+def import_log(
+    site: Site | str | Path, log: str | Path, out: str | Path, *, trials: int | None = None
+) -> Findings:
+    """Judge a trial log. `trials` declares that so many for each origin were fixed beforehand."""
+    elsewhere.import_log(load_site(site), Path(log), Path(out), trials)
+    return read_findings(out)
+
+
+def merge_records(records: Sequence[str | Path], out: str | Path) -> Findings:
+    """Join records of one site and one set of criteria."""
+    elsewhere.merge([Path(record) for record in records], Path(out))
+    return read_findings(out)
+
+
+def write_log_sheet(site: Site | str | Path, out: str | Path, *, trials: int = 30) -> None:
+    """A blank trial log, as .csv or .xlsx, with so many trials for each origin."""
+    site, path = load_site(site), Path(out)
+    check_trial_cap(trials, len(site.alarm_names))
+    if trials * len(site.pairs) > tables.MOST_XLSX_ROWS:
+        raise InputError(f"the sheet would be over the limit of {tables.MOST_XLSX_ROWS:,} rows")
+    check_report_path(path, (".csv", ".xlsx"))
+    check_new(path)
+    rows = [LOG_COLUMNS, *blank_rows(site, trials)]
+    if path.suffix.lower() == ".csv":
+        replace_file(path, lambda draft: tables.write_csv(draft, rows))
+    else:
+        replace_file(path, lambda draft: tables.write_xlsx(draft, {"log": rows}))

@@ -1,0 +1,86 @@
+"""Many sites at once. A site's result depends on it and its place in the list, never on the workers."""
+
+import re
+import tempfile
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from harness.api.campaigns import run_campaign
+from harness.api.planning import predict_site
+from harness.api.workers import map_in_order
+from harness.campaign.plan import choose_seed
+from harness.errors import InputError, StorageError
+from harness.predict.prediction import Prediction
+from harness.report.findings import Findings, read_findings
+from harness.report.output import write_report
+from harness.rig.access import is_emulated
+from harness.rig.emulated.options import FirmwareClass
+from harness.site.files import check_new, write_new
+from harness.site.load import load_sites
+from harness.site.model import Site
+
+
+def predict_sites(
+    sites: Sequence[Site | str | Path], *, jobs: int | None = None, cluster: str | None = None
+) -> list[Prediction]:
+    """On all cores, on so many `jobs`, or on the Dask cluster at that address."""
+    return list(map_in_order(_predicted, load_sites(sites), jobs, cluster))
+
+
+def _predicted(site: Site) -> Prediction:
+    prediction = predict_site(site)
+    prediction.as_json()  # so that the worker, not the caller, computes the explanations
+    return prediction
+
+
+def run_campaigns(
+    sites: Sequence[Site | str | Path],
+    rig: str,
+    folder: str | Path,
+    *,
+    seed: int | None = None,
+    trials: int | None = None,
+    max_trials: int | None = None,
+    faults: Sequence[str] = (),
+    firmware: FirmwareClass | str | None = None,
+    jobs: int | None = None,
+    cluster: str | None = None,
+) -> dict[Path, Findings]:
+    """Emulated campaigns, each with a record and a page in `folder`. The nth has the seed + n."""
+    if not is_emulated(rig):
+        raise InputError("a real bench takes one site at a time")
+    loaded, folder, first_seed = load_sites(sites), Path(folder), choose_seed(seed)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise StorageError(f"{folder}: cannot be made: {error.strerror}") from None
+    names = (re.sub(r"\W+", "-", site.name.lower()).strip("-")[:60] for site in loaded)
+    records = [folder / f"{number:03}-{name}.sqlite" for number, name in enumerate(names, start=1)]
+    for record in records:
+        check_new(record)
+        check_new(record.with_suffix(".html"))
+    options = {"trials": trials, "max_trials": max_trials, "faults": faults, "firmware": firmware}
+    # A cluster's workers may not share our disk, so they send their files back.
+    tasks = [
+        (site, (first_seed + place) % 2**63, None if cluster else record.absolute())
+        for place, (site, record) in enumerate(zip(loaded, records, strict=True))
+    ]
+    results = map_in_order(partial(_qualify, rig, options), tasks, jobs, cluster)
+    for sent_back, record in zip(results, records, strict=True):
+        for suffix, content in sent_back.items():
+            write_new(record.with_suffix(suffix), content)
+    return {record: read_findings(record) for record in records}
+
+
+def _qualify(
+    rig: str, options: dict[str, Any], task: tuple[Site, int, Path | None]
+) -> dict[str, bytes]:
+    site, seed, record = task
+    with tempfile.TemporaryDirectory() as scratch:
+        record = record or Path(scratch, "record.sqlite")
+        write_report(
+            run_campaign(site, rig, record, seed=seed, **options), record.with_suffix(".html")
+        )
+        return {path.suffix: path.read_bytes() for path in Path(scratch).iterdir()}

@@ -1,0 +1,84 @@
+"""What can be known without a bench."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from harness.api.workers import map_in_order
+from harness.campaign.outlook import Outlook, outlook
+from harness.campaign.plan import plan_campaign
+from harness.errors import InputError, located_in
+from harness.predict.advice import Advice, advise
+from harness.predict.catalog import CatalogEntry, catalog_entry
+from harness.predict.prediction import Prediction, predict
+from harness.rig.access import choose_rig
+from harness.rig.description import Rig
+from harness.site.catalog import LAYOUTS, atlas
+from harness.site.load import load_site, site_label
+from harness.site.model import Site
+from harness.site.radio import rayleigh_outage
+
+_ATLAS_UNITS = range(2, 8)
+_HOURS_IN_A_YEAR = 8766
+
+
+@dataclass(frozen=True)
+class LinkMargin:
+    ends: tuple[str, str]
+    margin_db: float
+    assumed: bool  # the site gives no loss for it
+    rayleigh_outage: float
+    outage_hours_a_year: float
+
+
+def predict_site(site: Site | str | Path) -> Prediction:
+    """Every pair's failure probability: exact where that is affordable, and otherwise sampled."""
+    loaded = load_site(site)
+    with located_in(site_label(site)):
+        return predict(loaded)
+
+
+def advise_site(site: Site | str | Path) -> Advice:
+    """The smallest changes that make the site pass."""
+    loaded = load_site(site)
+    with located_in(site_label(site)):
+        return advise(loaded)
+
+
+def forecast_campaign(
+    site: Site | str | Path,
+    rig: Rig | str | Path = "emulated",
+    *,
+    trials: int | None = None,
+    max_trials: int | None = None,
+) -> Outlook:
+    """The trials, time and chances of a campaign. The rig lends its budgets, and is not opened."""
+    loaded = load_site(site)
+    described = choose_rig(rig, loaded).rig
+    with located_in(site_label(site)):
+        return outlook(plan_campaign(loaded, described.wiring, 0, trials, max_trials), described)
+
+
+def list_catalog(atlas_units: int | None = None) -> list[CatalogEntry]:
+    """The published layouts or, given a number, every connected one of up to so many units."""
+    if atlas_units is None:
+        return [catalog_entry(layout) for layout in LAYOUTS.values()]
+    if atlas_units not in _ATLAS_UNITS:
+        raise InputError(f"the atlas has layouts of 2 to 7 units, not {atlas_units}")
+    layouts = [layout for layout in atlas().values() if layout.last_unit <= atlas_units]
+    return list(map_in_order(catalog_entry, layouts, jobs=None if atlas_units == 7 else 1))
+
+
+def link_margins(site: Site | str | Path) -> list[LinkMargin]:
+    """Each link's margin, and how long Rayleigh fading would keep it down on all its channels."""
+    site = load_site(site)
+    found = []
+    for link in site.links:
+        if site.delivery_of(link):
+            loss_db = site.loss_of(link) if link.estimated_db is None else link.estimated_db
+            margin_db = round(site.radio.budget_db - loss_db, 2)
+            outage = rayleigh_outage(margin_db) ** site.protocol.channels
+            assumed = link.loss_db is None and link.delivery in (None, 1)
+            found.append(
+                LinkMargin(link.ends, margin_db, assumed, outage, outage * _HOURS_IN_A_YEAR)
+            )
+    return sorted(found, key=lambda each: each.margin_db)

@@ -1,0 +1,192 @@
+"""A bench to drive step by step, as a test does."""
+
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+from harness.api.campaigns import run_campaign
+from harness.errors import BenchError, InputError
+from harness.evidence import Device, Outcome, ReceiverResult, Verdict
+from harness.report.findings import Findings
+from harness.report.pairs import concern
+from harness.report.wording import bounds_text, percent, verdict_title
+from harness.rig.access import choose_rig, open_bench
+from harness.rig.bench import Bench
+from harness.rig.description import Rig
+from harness.rig.emulated.options import FirmwareClass
+from harness.rig.linkcheck import check_links_from, layout_holds
+from harness.rig.wiring import plan_wiring
+from harness.site.load import load_site
+from harness.site.model import Site
+from harness.site.schema import Names
+from harness.site.variants import reciprocal
+
+_PAIRS_SHOWN = 5
+_LINES_SHOWN = 12
+
+
+@dataclass(frozen=True)
+class Alarm:
+    """One trial, after the air has gone quiet."""
+
+    origin: str
+    results: dict[str, ReceiverResult]
+    context: str
+
+    @property
+    def received(self) -> set[str]:
+        """The units that sounded within the deadline."""
+        return {name for name, each in self.results.items() if each.outcome is Outcome.RECEIVED}
+
+    def wait_for(self, *units: str) -> float:
+        """Assert that these units, or all, sounded in time. Returns the slowest one's seconds."""
+        __tracebackhide__ = True
+        for name in units:
+            if name not in self.results:
+                raise InputError(f"'{name}' is no receiver of an alarm from '{self.origin}'")
+        awaited = [self.results[name] for name in units or self.results]
+        if failed := [each for each in awaited if each.outcome is not Outcome.RECEIVED]:
+            what = ", ".join(
+                f"'{e.receiver}': {e.outcome}{f' ({e.cause})' * bool(e.cause)}" for e in failed
+            )
+            heard = ", ".join(sorted(self.received)) or "nobody"
+            raise AssertionError(
+                f"alarm from '{self.origin}': {what}. Received by {heard}.\n{self.context}"
+            )
+        return max(each.latency_s or 0.0 for each in awaited)
+
+
+class Session:
+    """Nothing is opened until `set_links` or `qualify`. Records go into `folder`."""
+
+    def __init__(
+        self,
+        rig: Rig | str | Path,
+        folder: str | Path,
+        *,
+        seed: int = 0,
+        faults: Sequence[str] = (),
+        firmware: FirmwareClass | str | None = None,
+    ) -> None:
+        self.rig, self.seed, self.faults, self.firmware = rig, seed, faults, firmware
+        self.emulated: bool | None = None
+        self.devices: tuple[Device, ...] = ()
+        self.records: list[Path] = []
+        self._folder = Path(folder)
+        self._opened = ExitStack()
+        self._bench: Bench | None = None
+        self._layouts = 0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Silence the horns, close every path, and let go of the bench."""
+        self._bench = None
+        self._opened.close()
+
+    def set_links(self, links: Iterable[tuple[str, str]] | Site | str | Path) -> None:
+        """Put just these pairs in range, or a site's, and prove it by probes."""
+        if isinstance(links, Site | str | Path):
+            site = load_site(links)
+        else:
+            pairs = [list(pair) for pair in links]
+            units = list(dict.fromkeys(name for pair in pairs for name in pair))
+            site = Site.model_validate({"units": units, "links": pairs})
+        self.close()
+        choice = choose_rig(self.rig, site, self.faults, self.firmware)
+        installed = choice.rig.wiring == "installed"
+        if not installed and (site.uncertain_links or site.radio.fading != "none"):
+            raise InputError("uncertain and fading links need a campaign: use qualify")
+        wiring = plan_wiring(site if installed else reciprocal(site), choice.rig)
+        self._layouts += 1
+        bench = self._opened.enter_context(open_bench(choice, site, f"{self.seed} {self._layouts}"))
+        bench.connect()
+        self._opened.callback(bench.make_safe)
+        self.emulated, self.devices = bench.emulated, bench.devices
+        bench.set_paths(wiring.settings)
+        readings = [
+            each for name in bench.units.names for each in check_links_from(bench, name, wiring)
+        ]
+        if not installed and not layout_holds(readings):
+            odd = next(each for each in readings if not each.passed)
+            raise BenchError(
+                f"the link check failed: '{odd.receiver}' heard {odd.heard} of {odd.probes} probes"
+                f" from '{odd.sender}'; run 'alarmrig doctor'"
+            )
+        self._bench = bench
+
+    def trigger(self, origin: str) -> Alarm:
+        """Raise one alarm and follow it to its end. A fault of the bench raises BenchError."""
+        if (bench := self._bench) is None:
+            raise InputError("call set_links before trigger")
+        try:
+            origin = Names("alarm unit", bench.site.alarm_names).find(origin, "origin")
+        except ValueError as error:
+            raise InputError(str(error)) from None
+        if not (bench.units.can_send(origin, bench.rules.message) or bench.access.operator):
+            raise InputError(f"unit '{origin}' cannot be triggered by wire")
+        trial = bench.prepare_trial(
+            origin, [name for name in bench.site.alarm_names if name != origin]
+        )
+        bench.take_log()
+        result = bench.run_trial(trial)
+        traffic = [each for each in bench.take_log().traffic if each.direction == "received"]
+        if reason := result.void_reason or bench.instruments.mismatch():
+            raise BenchError(f"the trial is void: {reason}")
+        lines = [
+            f"  {each.time_s:9.3f} {each.device}: {each.data!r}" for each in traffic[:_LINES_SHOWN]
+        ]
+        context = "\n".join([f"{self._label()} The consoles began with:", *lines])
+        return Alarm(origin, {each.receiver: each for each in result.receivers}, context)
+
+    def measure(
+        self, site: Site | str | Path, *, trials: int | None = None, max_trials: int | None = None
+    ) -> Findings:
+        """Run a campaign, and return its findings whatever the verdict."""
+        self.close()
+        record = self._folder / f"record-{len(self.records) + 1}.sqlite"
+        findings = run_campaign(
+            site,
+            self.rig,
+            record,
+            seed=self.seed + len(self.records),
+            trials=trials,
+            max_trials=max_trials,
+            faults=self.faults,
+            firmware=self.firmware,
+        )
+        self.records.append(record)
+        self.emulated, self.devices = findings.emulated, findings.evidence.header.devices
+        if not findings.complete:
+            why = [each.message for each in findings.warnings if each.code == "unfinished"]
+            raise BenchError(f"{why[0] if why else findings.reason} Record: {record}")
+        return findings
+
+    def qualify(
+        self, site: Site | str | Path, *, trials: int | None = None, max_trials: int | None = None
+    ) -> Findings:
+        """Run a campaign, and assert that the site is accepted."""
+        __tracebackhide__ = True
+        findings = self.measure(site, trials=trials, max_trials=max_trials)
+        if findings.verdict is Verdict.ACCEPT:
+            return findings
+        rows = [
+            f"  {pair.origin} -> {pair.receiver}{f' ({pair.condition})' * bool(pair.condition)}: failed"
+            f" {pair.failures}/{pair.trials}, bounds {bounds_text(pair.lower_bound, pair.upper_bound)},"
+            f" predicted {percent(pair.predicted)}"
+            for pair in sorted(findings.pairs, key=concern, reverse=True)[:_PAIRS_SHOWN]
+        ]
+        notices = [f"  ! {each.message}" for each in findings.warnings]
+        ending = f"{self._label()} Record: {self.records[-1]}"
+        raise AssertionError(
+            "\n".join([f"{verdict_title(findings)}: {findings.reason}", *rows, *notices, ending])
+        )
+
+    def _label(self) -> str:
+        return f"{'Emulated bench, seed' if self.emulated else 'Seed'} {self.seed}."

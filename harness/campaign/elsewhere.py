@@ -1,0 +1,163 @@
+"""Records of trials that were made elsewhere: an imported log, or several records merged."""
+
+import hashlib
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from pathlib import Path
+
+from harness.campaign.plan import plan_campaign
+from harness.errors import InputError
+from harness.evidence import End, Incident, LinkCheck
+from harness.record.header import MAX_TRIALS, Header, Notes, Plan
+from harness.record.packing import pack
+from harness.record.reader import RecordReader
+from harness.record.writer import RecordWriter, TrialStart, WholeTrial
+from harness.site.files import check_new
+from harness.site.model import Site
+from harness.site.triallog import LoggedTrial, read_log
+
+
+def import_log(site: Site, log: Path, out: Path, fixed_trials: int | None) -> None:
+    check_new(out)
+    trials = read_log(log, site)
+    plan = plan_campaign(site, "installed", 0, fixed_trials, imported=True)
+    for origin in site.alarm_names if fixed_trials else ():
+        if (made := sum(trial.origin == origin for trial in trials)) > plan.max_trials:
+            raise InputError(
+                f"{log}: has {made} trials from '{origin}', and the plan {fixed_trials}"
+            )
+    unchecked = ["the bench, the links and the units: the log is taken as it was written"]
+    if any(
+        r.latency_s is None and r.outcome == "received" for t in trials for r in t.results.values()
+    ):
+        unchecked.append("the deadline: a reception without a latency counts as in time")
+    with log.open("rb") as file:
+        source = f"{log.name}, SHA-256 {hashlib.file_digest(file, 'sha256').hexdigest()}"
+    notes = Notes(tuple(unchecked), sources=(source,), imported=True)
+    emulated = any(trial.emulated for trial in trials)
+    _write(out, Header(plan, emulated, "imported", notes=notes), _logged(plan, trials))
+
+
+def _logged(plan: Plan, trials: Iterable[LoggedTrial]) -> Iterator[WholeTrial]:
+    for trial in trials:
+        results = [trial.results[pair.receiver] for pair in plan.streams["", trial.origin]]
+        start = TrialStart("", trial.origin, trial.label, trial.started_at, None)
+        yield WholeTrial(start, None, pack(results))
+
+
+def merge(paths: Sequence[Path], out: Path) -> None:
+    """One after another, the campaigns are one sequence with several stops: the rule holds."""
+    check_new(out)
+    if len(paths) < 2:
+        raise InputError("give at least two records to merge")
+    with ExitStack() as stack:
+        readers = [stack.enter_context(RecordReader(path)) for path in paths]
+        first = readers[0].header
+        sources: list[str] = []
+        starts: list[int] = []
+        checks: list[LinkCheck] = []
+        incidents: list[Incident] = []
+        total = 0
+        for reader in readers:
+            _check_alike(reader, readers[0])
+            sources += [f"record {reader.header.id}, digest {_checked_digest(reader)}"]
+            starts += [total + start for start in reader.header.notes.starts or (1,)]
+            checks += [c._replace(after_trial=total + c.after_trial) for c in reader.link_checks()]
+            incidents += reader.incidents()
+            total += reader.trial_count()
+        if total > MAX_TRIALS:
+            raise InputError(f"{total:,} trials are over the limit of {MAX_TRIALS:,} in a record")
+        headers = [reader.header for reader in readers]
+        notes = Notes(
+            unchecked=tuple(dict.fromkeys(each for h in headers for each in h.notes.unchecked)),
+            faults=tuple(dict.fromkeys(each for h in headers for each in h.notes.faults)),
+            firmware=first.notes.firmware,
+            sources=(*sources, *(each for h in headers for each in h.notes.sources)),
+            imported=first.notes.imported,
+            starts=tuple(starts),
+            keys=_distinct_keys(readers),
+        )
+        plan = replace(first.plan, fixed_trials=None, origins=tuple(first.plan.site.alarm_names))
+        devices = tuple(dict.fromkeys(device for header in headers for device in header.devices))
+        header = Header(plan, first.emulated, "merged", first.rig, devices, first.paths, notes)
+        _write(out, header, _distinct_trials(readers), checks, incidents)
+
+
+def _check_alike(reader: RecordReader, first: RecordReader) -> None:
+    def traits(header: Header) -> dict[str, object]:
+        plan = header.plan
+        site = plan.site.model_dump(exclude={"name", "report", "criteria"})
+        units = [device for device in header.devices if device.kind == "unit"]
+        return {
+            "site": site,
+            "criteria": plan.site.criteria,
+            "kind of evidence (real, emulated or imported)": (
+                header.emulated,
+                header.notes.imported,
+            ),
+            "plan of conditions": [(name, each.links) for name, each in plan.conditions.items()],
+            "firmware": ({(unit.model, unit.firmware) for unit in units}, header.notes.firmware),
+            "message": header.rig.get("budget", {}).get("message"),
+        }
+
+    wanted = traits(first.header)
+    for what, found in traits(reader.header).items():
+        if found != wanted[what]:
+            raise InputError(f"{reader.path}: its {what} differs from that of {first.path}")
+
+
+def _checked_digest(reader: RecordReader) -> str:
+    scan, checks = reader.scan(), reader.link_checks()
+    if scan.altered:
+        raise InputError(f"{reader.path}: has been altered: {scan.altered}")
+    if not all(check.passed for check in {each.condition: each for each in checks}.values()):
+        raise InputError(f"{reader.path}: its last link check failed; mend the bench and resume it")
+    if not reader.header.notes.imported and scan.unproven(checks):
+        raise InputError(f"{reader.path}: its links were not checked after its trials; resume it")
+    return scan.digest
+
+
+def _distinct_keys(readers: Sequence[RecordReader]) -> tuple[str, ...]:
+    """What may be in a merge only once: a record, and an emulator's seed."""
+    owners: dict[str, Path] = {}
+    for reader in readers:
+        header = reader.header
+        keys = [f"record {header.id}", *header.notes.keys]
+        keys += [f"emulator seed {header.plan.seed}"] * header.notes.in_process
+        for key in keys:
+            if key in owners:
+                raise InputError(f"{reader.path}: holds the trials of {owners[key]} again ({key})")
+            owners[key] = reader.path
+    return tuple(owners)
+
+
+def _distinct_trials(readers: Sequence[RecordReader]) -> Iterator[WholeTrial]:
+    owners: dict[int, Path] = {}
+    for reader in readers:
+        for trial in reader.trials():
+            if owners.setdefault(hash(trial.start), reader.path) != reader.path:
+                raise InputError(
+                    f"{reader.path}: trial {trial.start.token} from '{trial.start.origin}' is also in"
+                    f" {owners[hash(trial.start)]}. If they are two, log them with other numbers or times"
+                )
+            yield trial
+
+
+def _write(
+    out: Path,
+    header: Header,
+    trials: Iterable[WholeTrial],
+    checks: Sequence[LinkCheck] = (),
+    incidents: Sequence[Incident] = (),
+) -> None:
+    with closing(RecordWriter(out)) as record:
+        try:
+            record.write_header(header)
+            record.add_whole_trials(trials, incidents)
+            for check in checks:
+                record.add_link_check(check)
+            record.end_run(End.FINISHED)
+        except BaseException:
+            record.discard()  # all or nothing
+            raise

@@ -1,0 +1,99 @@
+"""What a campaign will cost, before the bench is booked."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from harness.campaign.questions import ROUNDS_WITHOUT_A_LIMIT
+from harness.errors import InputError
+from harness.evidence import PairPlan, Verdict
+from harness.predict.network import Network
+from harness.predict.sampler import Sampler
+from harness.predict.work import WorkLimit
+from harness.record.analysis import zone_test
+from harness.record.header import Plan
+from harness.rig.bench import WAIT_WAKE_PERIODS, trial_airtime_s
+from harness.rig.description import Rig
+from harness.rig.linkcheck import probes_for
+from harness.site.model import Criteria
+from harness.stats.forecast import forecast
+
+_FLOODS = 100
+_TIMED_ORIGINS = 8
+_RESET_S = 0.05
+
+
+class Spread(NamedTuple):
+    expected: float
+    percentile_95: float
+
+
+@dataclass(frozen=True)
+class Outlook:
+    trials: Spread
+    hours: Spread
+    airtime_s: Spread  # of each unit
+    horn_s: Spread
+    chances: dict[Verdict, float]
+    warnings: tuple[str, ...]
+
+
+def outlook(plan: Plan, rig: Rig) -> Outlook:
+    """It assumes that the prediction is right, and that each origin's worst pair decides it."""
+    if plan.no_prediction:
+        raise InputError(f"a plan needs a prediction, and there is none: {plan.no_prediction}")
+    tests, unjudged = _tests(plan)
+    simulated = forecast(tests, plan.fixed_trials, plan.max_trials)
+    trials = simulated.trials + unjudged
+    protocol, budget = plan.site.protocol, rig.budget
+    profiles = [rig.profile_of(unit) for unit in rig.units]
+
+    sounding_s = _flood_s(plan) + _RESET_S + max(profile.hold_s for profile in profiles)
+    if not all(profile.reports("idle") for profile in profiles):
+        sounding_s += 2 * max(profile.settle_s for profile in profiles)
+    wait_s = WAIT_WAKE_PERIODS * protocol.wake_period_ms / 2000
+    checks = len(plan.conditions) * 2 + np.maximum(trials - 1, 0) // rig.check_trials
+    first = plan.site_in(next(iter(plan.conditions)))
+    probes = checks * probes_for(rig, [first.delivery_of(link) for link in first.links])
+    airtime_s = trials * trial_airtime_s(rig, protocol) + probes * protocol.probe_s
+    time_s = trials * (sounding_s + wait_s) + probes * len(rig.units) * protocol.probe_s
+    if budget.duty_cycle:  # the first hour's allowance is there at once
+        time_s = np.maximum(time_s, airtime_s / budget.duty_cycle - 3600)
+    silent = budget.message == "test" and all(profile.test_is_silent for profile in profiles)
+    horn_s = trials * sounding_s * (not silent)
+
+    warnings = []
+    if budget.horn_s and (over := float((horn_s > budget.horn_s).mean())):
+        warnings.append(f"The horn budget runs out first in {100 * over:.0f} % of campaigns.")
+    counted, hours, airtime, horn = (
+        Spread(round(float(each.mean()), 2), round(float(np.quantile(each, 0.95)), 2))
+        for each in (trials, time_s / 3600, airtime_s, horn_s)
+    )
+    return Outlook(counted, hours, airtime, horn, simulated.chances, tuple(warnings))
+
+
+def _tests(plan: Plan) -> tuple[list[tuple[Criteria, PairPlan, int]], int]:
+    tests = [
+        (plan.site.criteria, max(pairs, key=lambda pair: pair.predicted or 0), 1)
+        for (name, _), pairs in plan.streams.items()
+        if plan.conditions[name].kind == "alarm"
+    ]
+    unjudged = 0
+    for name, condition in plan.conditions.items():
+        if condition.zone:
+            zone = plan.zone_of(name)
+            if zone.limit(condition.kind == "stimulus"):
+                tests.append((*zone_test(plan, name), len(zone.detectors)))
+            else:
+                unjudged += len(zone.detectors) * (plan.fixed_trials or ROUNDS_WITHOUT_A_LIMIT)
+    return tests, unjudged
+
+
+def _flood_s(plan: Plan) -> float:
+    """From the trigger until the air is quiet."""
+    network = Network.of(plan.site_in(next(iter(plan.conditions))))
+    sampler, random = Sampler(network, WorkLimit(np.inf)), np.random.default_rng(0)
+    origins = network.alarms[:: -(-len(network.alarms) // _TIMED_ORIGINS)]
+    frames = [sampler.draw(origin, _FLOODS, random, until_quiet=True).frames for origin in origins]
+    return float(np.mean(frames)) * plan.site.protocol.frame_s

@@ -1,0 +1,168 @@
+"""Takes a campaign up again where its record ends."""
+
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import replace
+from datetime import UTC, datetime
+from pathlib import Path
+
+from harness.campaign.plan import check_trial_cap
+from harness.campaign.progress import ProgressReporter
+from harness.campaign.runner import Runner
+from harness.campaign.schedule import Schedule
+from harness.campaign.start import Hooks, wire
+from harness.drivers.lock import locked
+from harness.errors import BenchError, InputError
+from harness.evidence import End, LinkCheck
+from harness.record.header import Header, Plan
+from harness.record.reader import RecordReader
+from harness.record.writer import RecordWriter
+from harness.rig.access import RigChoice, choose_rig, open_bench
+from harness.rig.bench import Bench
+from harness.rig.budget import WINDOW_S
+from harness.rig.description import Rig
+from harness.rig.emulated.options import FirmwareClass, choose_emulation
+
+
+def resume(
+    path: Path,
+    rig: Rig | str | Path | None,
+    max_trials: int | None,
+    firmware: FirmwareClass | str | None,
+    hooks: Hooks,
+) -> None:
+    with locked([str(path.resolve())]):
+        with RecordReader(path) as reader:
+            header, runs, checks = reader.header, reader.runs(), reader.link_checks()
+            scan, unconfirmed = reader.scan(), reader.unconfirmed()
+            horn_s, usage = reader.horn_s(), reader.last_usage(WINDOW_S)
+            start_s = _bench_time_now(reader.last_trial_time())
+        if header.source != "bench":
+            raise InputError(f"{path}: is {header.source}, so it has no campaign to resume")
+        if scan.altered:
+            raise InputError(f"{path}: has been altered, and cannot be resumed: {scan.altered}")
+        plan = _with_cap(header.plan, max_trials)
+        if runs[-1].reason is End.FINISHED and Schedule(plan, scan.series).next_condition() is None:
+            return
+        choice = _same_rig(header, rig, firmware)
+        wirings = wire(plan, choice, hooks, str(path))
+        seed = f"{plan.seed} run {len(runs) + 1}"  # the same seed would repeat the same trials
+        with open_bench(
+            choice,
+            plan.site,
+            seed,
+            start_s=start_s,
+            operator=hooks.operator,
+            should_stop=hooks.should_stop,
+        ) as bench:
+            _connect_to_the_same_units(bench, header)
+            bench.meter.carry_over(horn_s, usage)
+            with closing(RecordWriter(path, existing=True)) as record:
+                record.begin_next_run(plan.max_trials, header.emulated)
+                if unconfirmed:
+                    _confirm_last_block(record, bench, header, *unconfirmed)
+                _drop_what_failed_checks_cover(record, checks)
+                with RecordReader(path) as reader:
+                    scan = reader.scan()
+                unproven = [*scan.unproven(checks), *(c.condition for c in _failed_last(checks))]
+                counts = scan.valid_trials, scan.void_reasons.total()
+                progress = ProgressReporter(hooks.on_progress, header.emulated, *counts)
+                Runner(
+                    Schedule(plan, scan.series), wirings, bench, record, progress, unproven
+                ).run()
+
+
+def _with_cap(plan: Plan, max_trials: int | None) -> Plan:
+    if max_trials is None:
+        return plan
+    if plan.fixed_trials is not None:
+        raise InputError("a fixed plan cannot be lengthened: its bounds would no longer hold")
+    check_trial_cap(max_trials, len(plan.streams))
+    return replace(plan, max_trials=max_trials)
+
+
+def _bench_time_now(last_trial: tuple[str, float] | None) -> float:
+    """Bench time goes on through a pause, so that an hour's airtime is counted across it."""
+    if last_trial is None:
+        return 0.0
+    paused = datetime.now(UTC) - datetime.fromisoformat(last_trial[0])
+    return last_trial[1] + max(0.0, paused.total_seconds())
+
+
+def _same_rig(
+    header: Header, rig: Rig | str | Path | None, firmware: FirmwareClass | str | None
+) -> RigChoice:
+    recorded, notes, site = Rig.model_validate(header.rig), header.notes, header.plan.site
+    if notes.in_process and (rig is None or str(rig).lower() == "emulated"):
+        emulation = choose_emulation(site, notes.faults, firmware)
+        if emulation.firmware_name != notes.firmware:  # a record never names code to be run
+            raise InputError(
+                f"give the campaign's firmware again: {notes.firmware or 'the reference'}"
+            )
+        return RigChoice(recorded, f"'{recorded.name}'", emulation)
+    choice = choose_rig(recorded if rig is None else rig, site, (), firmware)
+    if choice.emulation and not header.emulated:
+        raise InputError("this record is of real units, and cannot go on with emulated ones")
+    for what, before, now in (
+        ("wiring", recorded.wiring, choice.rig.wiring),
+        ("message", recorded.budget.message, choice.rig.budget.message),
+        ("margin_db", recorded.margin_db, choice.rig.margin_db),
+    ):
+        if before != now:
+            raise InputError(f"rig {choice.label}: {what} was {before}, and is now {now}")
+    return choice
+
+
+def _connect_to_the_same_units(bench: Bench, header: Header) -> None:
+    recorded = {device.name: device for device in header.devices if device.kind == "unit"}
+    units = bench.units
+    for name in recorded.keys() & set(units.names):
+        if units.profiles[name].commands.id:  # so that it is found on whichever port it now is
+            update = {"serial": recorded[name].serial}
+            units.described[name] = units.described[name].model_copy(update=update)
+    bench.connect()
+    if bench.emulated != header.emulated:
+        raise InputError("emulated and real evidence cannot share a record")
+    found = {device.name: device for device in bench.devices if device.kind == "unit"}
+    for name in header.plan.site.unit_names:
+        before, now = recorded[name], found[name]
+        if before[3:6] != now[3:6]:
+            raise BenchError(
+                f"unit '{name}' was {before.model} {before.serial} with firmware {before.firmware},"
+                f" and is now {now.model} {now.serial} with firmware {now.firmware};"
+                " start a new campaign"
+            )
+    for device in bench.devices:
+        if device.kind == "instrument" and device[3:] not in [d[3:] for d in header.devices]:
+            units.add_incident(device.name, "replaced", f"now {device.model} {device.serial}")
+
+
+def _confirm_last_block(
+    record: RecordWriter, bench: Bench, header: Header, confirmed: int, condition: str
+) -> None:
+    """A killed run left its attenuators as they were, so they can still be read back."""
+    settings = header.paths.get(condition, ())
+    if header.plan.varies(condition, bench.rig.wiring):  # one trial, read back as it began
+        mismatch = None
+    elif header.notes.in_process:  # they died with the run, and only a fault could reach them
+        mismatch = "the emulator's faults could have changed them" if bench.access.meddled else None
+    elif {s[2:4] for s in settings} <= {c[2:4] for c in bench.network.channels}:
+        mismatch = bench.instruments.mismatch(settings)
+    else:
+        mismatch = "the rig has other channels now"
+    if mismatch:
+        record.drop_trials(confirmed, condition, f"the attenuators were not read back: {mismatch}")
+    else:
+        record.confirm_trials()
+
+
+def _failed_last(checks: Sequence[LinkCheck]) -> list[LinkCheck]:
+    return [
+        last for last in {check.condition: check for check in checks}.values() if not last.passed
+    ]
+
+
+def _drop_what_failed_checks_cover(record: RecordWriter, checks: Sequence[LinkCheck]) -> None:
+    for last in _failed_last(checks):
+        passed = [c.after_trial for c in checks if c.condition == last.condition and c.passed]
+        record.drop_trials(max(passed, default=0), last.condition, "a later link check failed")

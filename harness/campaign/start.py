@@ -1,0 +1,101 @@
+"""Starts a campaign."""
+
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from harness.campaign.fading import Fader
+from harness.campaign.progress import Progress, ProgressReporter
+from harness.campaign.runner import Runner
+from harness.campaign.schedule import Schedule
+from harness.drivers.lock import locked
+from harness.drivers.profile import Profile
+from harness.errors import InputError, located_in
+from harness.record.header import Header, Notes, Plan
+from harness.record.writer import RecordWriter
+from harness.rig.access import RigChoice, open_bench
+from harness.rig.bench import Operator, trial_airtime_s
+from harness.rig.budget import check_airtime_fits
+from harness.rig.limits import unchecked
+from harness.rig.wiring import Wiring, name_units, plan_wiring
+
+
+@dataclass(frozen=True)
+class Hooks:
+    on_progress: Callable[[Progress], None] | None = None
+    should_stop: Callable[[], bool] = field(default=lambda: False)
+    operator: Operator | None = None
+
+
+def start(plan: Plan, choice: RigChoice, out: Path, hooks: Hooks, label: str) -> None:
+    wirings = wire(plan, choice, hooks, label)
+    with (
+        locked([str(out.resolve())]),
+        closing(RecordWriter(out)) as record,
+        open_bench(
+            choice,
+            plan.site,
+            str(plan.seed),
+            operator=hooks.operator,
+            should_stop=hooks.should_stop,
+        ) as bench,
+    ):
+        bench.connect()
+        notes = Notes(unchecked(bench))
+        if emulation := choice.emulation:
+            notes = Notes(notes.unchecked, emulation.fault_names, True, emulation.firmware_name)
+        header = Header(
+            plan,
+            bench.emulated,
+            rig=bench.rig.model_dump(mode="json", by_alias=True, exclude_none=True),
+            devices=bench.devices,
+            paths={name: wiring.settings for name, wiring in wirings.items()},
+            notes=notes,
+        )
+        record.write_header(header)
+        progress = ProgressReporter(hooks.on_progress, bench.emulated)
+        Runner(Schedule(plan), wirings, bench, record, progress).run()
+
+
+def wire(plan: Plan, choice: RigChoice, hooks: Hooks, label: str) -> dict[str, Wiring]:
+    """Everything that can be refused without touching the bench."""
+    rig, message, site = choice.rig, choice.rig.budget.message, plan.site
+    with located_in(f"{label} on rig {choice.label}"):
+        names = name_units(site, rig)
+        check_airtime_fits(rig.budget, trial_airtime_s(rig, site.protocol))
+        for unit in rig.units:
+            profile = rig.profile_of(unit)
+            _check_profile(profile, plan, names[unit.name], message)
+            by_hand = unit.listen_only or not profile.command(message)
+            if (
+                by_hand
+                and names[unit.name] in plan.origins
+                and not (hooks.operator or choice.emulation)
+            ):
+                raise InputError(
+                    f"unit '{unit.name}' cannot be triggered by wire: it needs an operator"
+                )
+        wirings = {name: plan_wiring(plan.site_in(name), rig) for name in plan.conditions}
+        for name, condition in plan.conditions.items():
+            if condition.kind == "margin":
+                for loss_db in condition.range_db:
+                    wirings[name].stepped(loss_db)
+            elif plan.replays_fades(name, rig.wiring):
+                fader = Fader(plan.site_in(name), site.radio.budget_db - rig.margin_db)
+                wirings[name].check_silence(fader.strongest)
+        return wirings
+
+
+def _check_profile(profile: Profile, plan: Plan, unit: str, message: str) -> None:
+    if not profile.reports(message):
+        raise InputError(f"the profile '{profile.name}' has no output of kind '{message}'")
+    if plan.site.criteria.require_bursts and not profile.reports("idle"):
+        raise InputError(
+            f"criteria, require_bursts: the profile '{profile.name}' cannot count bursts"
+        )
+    senses = any(plan.conditions[name].zone and origin == unit for name, origin in plan.streams)
+    if senses and not (profile.commands.stimulus and profile.commands.blank):
+        raise InputError(
+            f"zones: the profile '{profile.name}' needs the commands stimulus and blank"
+        )

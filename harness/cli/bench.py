@@ -1,0 +1,223 @@
+"""The commands that set a bench up, or measure with it."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Argument, Option
+
+import harness
+from harness.cli import options
+from harness.cli.campaigns import conclude, watching
+from harness.cli.process import (
+    ExitCode,
+    present,
+    print_json,
+    reporting_errors,
+    stop_on_signal,
+    tell,
+)
+from harness.errors import InputError
+from harness.plain import plain
+
+if TYPE_CHECKING:
+    from harness.report.findings import Findings
+
+commands = typer.Typer()
+
+
+@commands.command()
+def init(
+    folder: Annotated[Path, Argument(metavar="[DIR]", help="Where the files go.")] = Path(),
+) -> None:
+    """List serial ports; write a rig and a site to start from."""
+    with reporting_errors():
+        from harness.cli.screens.bench import show_ports
+        from harness.drivers.addresses import serial_ports
+
+        show_ports(serial_ports())
+        rig, site = harness.init_bench(folder)
+        print(f"Wrote {rig} and {site}. Edit them, then run: alarmrig doctor --rig {rig}")
+
+
+@commands.command()
+def doctor(
+    target: Annotated[
+        str | None,
+        Argument(metavar="[SITE]", help="Lends its radio figures. Without --rig, this is the rig."),
+    ] = None,
+    rig: options.OptionalRig = None,
+    fault: options.Faults = None,
+    as_json: options.Json = False,
+) -> None:
+    """Check ports, identities, instruments, isolation and wiring."""
+    with reporting_errors(as_json):
+        from harness.cli.screens.bench import show_diagnosis
+
+        rig, site = (rig, target) if rig else (target, None)
+        if rig is None:
+            raise InputError("name the bench to check, with --rig")
+        diagnosis = harness.check_bench(rig, site, faults=fault or ())
+        present(diagnosis, show_diagnosis, as_json, healthy=diagnosis.healthy)
+    sys.exit(ExitCode.DONE if diagnosis.healthy else ExitCode.UNFINISHED)
+
+
+@commands.command()
+def replay(
+    recording: Annotated[
+        Path, Argument(metavar="RECORDING", help="Raw output, .jsonl, or a record.")
+    ],
+    profile: Annotated[str, Option(metavar="NAME", help="A shipped profile, or a .toml file.")],
+    as_json: options.Json = False,
+) -> None:
+    """Show what a unit profile makes of a recorded console."""
+    with reporting_errors(as_json):
+        from harness.cli.screens.bench import show_replay
+
+        result = harness.replay_console(profile, recording)
+        present(result, show_replay, as_json, counts=result.counts)
+
+
+@commands.command()
+def emulate(
+    site: options.SiteArgument,
+    directory: Annotated[
+        Path, Option("--dir", metavar="DIR", help="Where rig.toml and the ports appear.")
+    ],
+    seed: Annotated[int, Option(metavar="N", help="Seeds the units and the air.")] = 0,
+    speed: Annotated[float, Option(metavar="X", help="Run X times faster than life.")] = 1,
+    tcp: Annotated[
+        bool, Option("--tcp", help="Serve consoles on TCP, not ptys (always on Windows).")
+    ] = False,
+    like: Annotated[
+        str, Option(metavar="RIG", help="Be the twin of this rig file, or 'installed'.")
+    ] = "",
+    fault: options.Faults = None,
+    firmware: options.Firmware = None,
+) -> None:
+    """Serve an emulated bench to other programs, until signalled."""
+    with reporting_errors(), stop_on_signal() as should_stop:
+        harness.serve_emulator(
+            site,
+            directory,
+            seed=seed,
+            speed=speed,
+            tcp=tcp,
+            like=like,
+            faults=fault or (),
+            firmware=firmware,
+            on_ready=lambda rig_file: tell(f"Serving an emulated bench: {rig_file} (Ctrl-C stops)"),
+            should_stop=should_stop,
+        )
+
+
+@commands.command()
+def survey(
+    rig: options.RigOption,
+    out: Annotated[Path, Option(metavar="FILE", help="The new site file.")],
+    site: options.OptionalSite = None,
+    probes: Annotated[int, Option(metavar="N", help="Probes from each unit.")] = 50,
+    seed: options.Seed = None,
+    fault: options.Faults = None,
+    as_json: options.Json = False,
+) -> None:
+    """Measure who hears whom, and write a site."""
+    with reporting_errors(as_json), stop_on_signal() as should_stop:
+        from harness.cli.screens.bench import show_survey
+        from harness.site.files import check_new
+
+        check_new(out)
+        found = harness.survey_site(
+            rig, site, probes=probes, seed=seed, faults=fault or (), should_stop=should_stop
+        )
+        harness.save_site(found, out)
+        if as_json:
+            emulated = str(found.measured_on).startswith("emulated")
+            print_json(
+                {
+                    "format": 1,
+                    "emulated": emulated,
+                    "site": str(out),
+                    "links": found.as_table()["links"],
+                }
+            )
+        else:
+            show_survey(found)
+            print(f"Site: {out}")
+
+
+@commands.command()
+def margin(
+    site: options.SiteArgument,
+    rig: options.OptionalRig = None,
+    link: Annotated[
+        tuple[str, str] | None, Option(metavar="A B", help="Only this link. Default: all.")
+    ] = None,
+    trials: Annotated[int, Option(metavar="N", help="Trials in each direction.")] = 60,
+    out: options.OptionalRecord = None,
+    seed: options.Seed = None,
+    fault: options.Faults = None,
+    as_json: options.Json = False,
+) -> None:
+    """Find where links fall off; without --rig, predict their outage."""
+    if rig is None:
+        with reporting_errors(as_json):
+            from harness.cli.screens.bench import show_link_margins
+
+            if link or out or fault:
+                raise InputError(
+                    "--link, --out and --fault are for a measurement, which needs --rig"
+                )
+            margins = harness.link_margins(site)
+            print_json({"format": 1, "links": plain(margins)}) if as_json else show_link_margins(
+                margins
+            )
+        return
+    record, links = out or options.new_name(site), [link] if link else []
+
+    def make() -> "Findings":
+        with watching() as hooks:
+            return harness.measure_margins(
+                site,
+                rig,
+                record,
+                links=links,
+                trials=trials,
+                seed=seed,
+                faults=fault or (),
+                **hooks,
+            )
+
+    conclude(record, make, as_json)
+
+
+@commands.command()
+def characterize(
+    out: Annotated[Path, Option(metavar="FILE", help="The new protocol table (.toml).")],
+    site: options.OptionalSite = None,
+    rig: options.OptionalRig = None,
+    record: Annotated[
+        Path | None, Option(metavar="FILE", help="The trials' record. Without --rig, fit this one.")
+    ] = None,
+    trials: Annotated[int, Option(metavar="N", help="Trials on each of three layouts.")] = 1000,
+    seed: options.Seed = None,
+    fault: options.Faults = None,
+    as_json: options.Json = False,
+) -> None:
+    """Fit the model's timing to four of your own units."""
+    with reporting_errors(as_json):
+        from harness.cli.screens.bench import show_characterization
+        from harness.site.files import check_new, write_new
+
+        if not (rig or record):
+            raise InputError("give --rig to measure, or --record to fit earlier trials")
+        check_new(out)
+        record = record or out.with_suffix(".sqlite")
+        with watching() as hooks:
+            found = harness.characterize(
+                rig, record, site, trials=trials, seed=seed, faults=fault or (), **hooks
+            )
+        write_new(out, found.as_toml())
+        present(found, show_characterization, as_json)
+        (tell if as_json else print)(f"Record: {record}\nProtocol: {out}")

@@ -1,0 +1,180 @@
+"""The commands that make a record and exit with its verdict."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+import harness
+from harness.cli import options
+from harness.cli.process import (
+    VERDICT_CODES,
+    ExitCode,
+    print_json,
+    reporting_errors,
+    stop_on_signal,
+    tell,
+)
+from harness.errors import InputError, StorageError
+
+if TYPE_CHECKING:
+    from harness.report.findings import Findings
+
+commands = typer.Typer()
+
+
+@contextmanager
+def watching() -> Iterator[dict[str, Any]]:
+    """The arguments with which a campaign shows its progress and heeds signals."""
+    from harness.cli.progress import showing_progress
+
+    with stop_on_signal() as should_stop, showing_progress(should_stop) as on_progress:
+        yield {"on_progress": on_progress, "should_stop": should_stop}
+
+
+def conclude(record: Path, make: "Callable[[], Findings]", as_json: bool) -> None:
+    """Make the record, write its page, show it, and exit with the verdict."""
+    with reporting_errors(as_json):
+        from harness.cli.screens.findings import show_findings
+        from harness.report.output import report_path_beside
+
+        page = report_path_beside(record)
+        findings = make()
+        try:
+            harness.write_report(findings, page)
+        except StorageError as error:
+            raise StorageError(f"{error}. The record is safe at {record}") from None
+        if as_json:
+            print_json(findings.as_json() | {"record": str(record), "report": str(page)})
+        else:
+            show_findings(findings)
+        (tell if as_json else print)(f"Record: {record}\nReport: {page}")
+    for notice in findings.warnings:
+        if notice.code == "unfinished":
+            tell(f"error: {notice.message} To go on: alarmrig resume {record}")
+    sys.exit(_exit_code(findings))
+
+
+def _exit_code(findings: "Findings") -> ExitCode:
+    if any(notice.code == "unfinished" for notice in findings.warnings):
+        return ExitCode.UNFINISHED
+    if findings.evidence.plan.is_study and findings.complete:
+        return ExitCode.DONE
+    return VERDICT_CODES[findings.verdict]
+
+
+def _ask_operator(unit: str, message: str) -> None:
+    tell(f"\nPress Enter, then at once set off the {message} on unit '{unit}'.")
+    if not sys.stdin.readline():
+        raise KeyboardInterrupt
+
+
+@commands.command()
+def run(
+    sites: options.Sites,
+    rig: options.RigOption,
+    out: options.OptionalRecord = None,
+    seed: options.Seed = None,
+    trials: options.Trials = None,
+    max_trials: options.MaxTrials = None,
+    origin: Annotated[
+        list[str] | None, Option(metavar="UNIT", help="Trigger only this unit. Repeatable.")
+    ] = None,
+    fault: options.Faults = None,
+    firmware: options.Firmware = None,
+    jobs: options.Jobs = None,
+    cluster: options.Cluster = None,
+    as_json: options.Json = False,
+) -> None:
+    """Qualify a site on a bench; write a record and a report.
+
+    Several sites can be emulated at once; --out then names a folder.
+    """
+    plan: dict[str, Any] = {"seed": seed, "trials": trials, "max_trials": max_trials}
+    plan |= {"faults": fault or (), "firmware": firmware}
+    if options.is_many(sites) or cluster:
+        plan |= {"jobs": jobs, "cluster": cluster}
+        _run_many(sites, rig, out or options.new_name("sites", ""), plan, bool(origin), as_json)
+    record = out or options.new_name(sites[0])
+
+    def make() -> "Findings":
+        with watching() as hooks:
+            return harness.run_campaign(
+                sites[0], rig, record, origins=origin or (), operator=_ask_operator, **plan, **hooks
+            )
+
+    conclude(record, make, as_json)
+
+
+def _run_many(
+    sites: list[str], rig: str, folder: Path, plan: dict[str, Any], origins: bool, as_json: bool
+) -> None:
+    with reporting_errors(as_json):
+        from harness.cli.screens.findings import show_many
+        from harness.stats.rule import overall_verdict
+
+        if origins:
+            raise InputError("--origin is for one site")
+        found = harness.run_campaigns(sites, rig, folder, **plan)
+        verdict = overall_verdict(each.verdict for each in found.values())
+        if as_json:
+            each_site = [each.as_json() | {"record": str(path)} for path, each in found.items()]
+            print_json({"format": 1, "verdict": verdict, "emulated": True, "sites": each_site})
+        else:
+            show_many(list(found.values()))
+        (tell if as_json else print)(f"Records and reports: {folder}")
+    codes = [_exit_code(each) for each in found.values()]
+    sys.exit(ExitCode.UNFINISHED if ExitCode.UNFINISHED in codes else VERDICT_CODES[verdict])
+
+
+@commands.command()
+def resume(
+    record: options.Record,
+    rig: options.OptionalRig = None,
+    max_trials: options.MaxTrials = None,
+    firmware: options.Firmware = None,
+    as_json: options.Json = False,
+) -> None:
+    """Go on with a stopped or killed campaign."""
+
+    def make() -> "Findings":
+        with watching() as hooks:
+            return harness.resume_campaign(
+                record,
+                rig,
+                max_trials=max_trials,
+                firmware=firmware,
+                operator=_ask_operator,
+                **hooks,
+            )
+
+    conclude(record, make, as_json)
+
+
+@commands.command("import")
+def import_log(
+    site: options.SiteArgument,
+    log: Annotated[Path, Argument(metavar="LOG", help="A trial log, as CSV or XLSX.")],
+    out: options.NewRecord,
+    trials: Annotated[
+        int | None,
+        Option(metavar="N", help="Declare a plan of N for each origin, fixed beforehand."),
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Judge a trial log that was made elsewhere."""
+    conclude(out, lambda: harness.import_log(site, log, out, trials=trials), as_json)
+
+
+@commands.command()
+def merge(
+    records: Annotated[list[Path], Argument(metavar="RECORD...", help="Of one site and criteria.")],
+    out: options.NewRecord,
+    as_json: options.Json = False,
+) -> None:
+    """Join records from several benches, and judge them as one."""
+    conclude(out, lambda: harness.merge_records(records, out), as_json)

@@ -1,0 +1,83 @@
+"""The commands that read records, and the blank log sheet."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+import harness
+from harness.cli import options
+from harness.cli.process import ExitCode, present, reporting_errors, tell
+
+commands = typer.Typer()
+
+
+@commands.command()
+def report(
+    record: options.Record,
+    output: Annotated[
+        list[Path] | None,
+        Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help=".html .pdf .json .xml (JUnit) .xlsx, or .csv: pairs, or trials for *trials.csv. Repeatable.",
+        ),
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Judge a record, also while its campaign runs; write reports."""
+    with reporting_errors(as_json):
+        from harness.cli.screens.findings import show_findings
+        from harness.report.output import check_report_path
+
+        for path in output or ():
+            check_report_path(path)
+        findings = harness.read_findings(record)
+        for path in output or ():
+            harness.write_report(findings, path)
+        present(findings, show_findings, as_json)
+        for path in output or ():
+            (tell if as_json else print)(f"Report: {path}")
+
+
+@commands.command()
+def verify(
+    record: options.Record,
+    digest: Annotated[str | None, Option(metavar="HEX", help="The digest on the report.")] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Check that a record is unaltered; exit 1 if it is not."""
+    with reporting_errors(as_json):
+        from harness.cli.screens.findings import show_verification
+
+        verification = harness.verify_record(record, digest)
+        present(verification, show_verification, as_json)
+    sys.exit(ExitCode.DONE if verification.passed else ExitCode.REJECTED)
+
+
+@commands.command()
+def compare(
+    first: Annotated[Path, Argument(metavar="FIRST", help="A record.")],
+    second: Annotated[Path, Argument(metavar="SECOND", help="Another.")],
+    as_json: options.Json = False,
+) -> None:
+    """Show whether two records differ."""
+    with reporting_errors(as_json):
+        from harness.cli.screens.findings import show_difference
+
+        present(harness.compare_records(first, second), show_difference, as_json)
+
+
+@commands.command()
+def sheet(
+    site: options.SiteArgument,
+    out: Annotated[Path, Option(metavar="FILE", help="A new .csv or .xlsx file.")],
+    trials: Annotated[int, Option(metavar="N", help="Trials for each origin.")] = 30,
+) -> None:
+    """Write a blank trial log, to fill in on site and import."""
+    with reporting_errors():
+        harness.write_log_sheet(site, out, trials=trials)
+        print(f"Log sheet: {out}")

@@ -1,0 +1,87 @@
+"""Ports, diagnoses, consoles and measurements."""
+
+from collections.abc import Sequence
+
+from rich.text import Text
+
+from harness.api.planning import LinkMargin
+from harness.campaign.characterize import Characterization
+from harness.cli.style import Terminal, table
+from harness.drivers.addresses import FoundPort
+from harness.drivers.replay import Replay
+from harness.report.wording import EMULATED_NOTICE, percent
+from harness.rig.doctor import Diagnosis
+from harness.site.model import Site
+
+_STYLES = {"ok": "green", "warning": "yellow", "fault": "bold red"}
+
+
+def show_ports(ports: Sequence[FoundPort]) -> None:
+    rows = table("Name in a rig file", "Device", "Description")
+    for port in ports:
+        rows.add_row(*port[:3])
+    Terminal().show(rows) if ports else print("No serial port was found.")
+
+
+def show_diagnosis(diagnosis: Diagnosis) -> None:
+    rows = table("Check", "Result", "")
+    for check in diagnosis.checks:
+        rows.add_row(check.subject, Text(check.result, _STYLES[check.result]), check.message)
+    word = "The bench is ready." if diagnosis.healthy else "The bench is not ready."
+    Terminal().show(rows, word + " It is emulated." * diagnosis.emulated)
+
+
+def show_replay(replay: Replay) -> None:
+    for line in replay.lines:
+        kind = "own " * line.own + (line.kind or "-") + " (output lost)" * line.output_lost
+        fields = " ".join(f"{name}={value!r}" for name, value in line.fields.items())
+        print(
+            f"{line.time_s:10.3f} {line.unit:<10} {kind:<10} {line.text}{f'   <- {fields}' * bool(fields)}"
+        )
+    for unit, kinds in replay.counts.items():
+        print(f"{unit}: {', '.join(f'{times} {kind}' for kind, times in sorted(kinds.items()))}")
+
+
+def show_survey(site: Site) -> None:
+    rows = table("Link", ">Loss", ">Delivery")
+    for link in site.links:
+        rows.add_row(
+            link.label,
+            "-" if link.loss_db is None else f"{link.loss_db:g} dB",
+            percent(link.delivery),
+        )
+    Terminal().show(rows, f"Measured on {site.measured_on}. No other pair heard any.")
+
+
+def show_link_margins(margins: Sequence[LinkMargin]) -> None:
+    rows = table("Link", ">Margin (dB)", ">Down", ">Hours a year", "")
+    for each in margins:
+        figures = (
+            f"{each.margin_db:.1f}",
+            percent(each.rayleigh_outage),
+            f"{each.outage_hours_a_year:,.1f}",
+        )
+        rows.add_row(" and ".join(each.ends), *figures, "not measured" * each.assumed)
+    Terminal().show(rows, "Predicted for Rayleigh fading. Give --rig to measure each link's edge.")
+
+
+def show_characterization(found: Characterization) -> None:
+    rows = table("", ">Value", ">95 % interval")
+    for label, each in (
+        ("s: relays in range collide", found.s),
+        ("h: hidden relays collide", found.h),
+        ("Holdoff slots", found.holdoff_slots),
+        (f"Wake period (ms), at {found.protocol.slot_ms:g} ms a slot", found.wake_period_ms),
+    ):
+        rows.add_row(label, f"{each.value:g}", f"{each.low:g} to {each.high:g}")
+    terminal = Terminal()
+    terminal.show(rows)
+    gap = f"delivery times differ from the model's by {found.check_gap:.3f}, and chance allows {found.check_allowed:.3f}"
+    if found.fits:
+        terminal.print(f"The fit holds on a third layout: {gap}.", style="green")
+    else:
+        terminal.print(
+            f"The fit FAILS on a third layout: {gap}. Check slot_ms, or supply your own predictions.",
+            style="bold red",
+        )
+    terminal.warn([EMULATED_NOTICE] * found.emulated)

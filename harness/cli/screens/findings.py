@@ -1,0 +1,162 @@
+"""What records show."""
+
+from collections.abc import Sequence
+from itertools import groupby
+
+from rich.text import Text
+
+from harness.cli.style import VERDICT_STYLES, Terminal, table, verdict_word
+from harness.report.checks import WHAT_IT_PROVES, Difference, Verification
+from harness.report.findings import Findings
+from harness.report.pairs import PairFinding, concern
+from harness.report.wording import (
+    EMULATED_NOTICE,
+    bounds_text,
+    count,
+    describe_zone,
+    percent,
+    verdict_title,
+)
+
+_MOST_ROWS = 20
+
+
+def show_findings(findings: Findings) -> None:
+    terminal = Terminal()
+    terminal.print(findings.site, style="bold")
+    seed = f"; seed {findings.seed}" * (findings.evidence.header.source == "bench")
+    terminal.print(f"{count(findings.trials, 'valid trial')}, {findings.void_trials:,} void{seed}.")
+    if any(pair.trials for pair in findings.pairs):
+        _show_origins(terminal, findings)
+    for zone in findings.zones:
+        word = verdict_word(zone.verdict) if zone.verdict else "no limit"
+        terminal.print(
+            Text.assemble(f"{describe_zone(zone)}; model {percent(zone.predicted)}: ", word, ".")
+        )
+    if findings.margins:
+        _show_margins(terminal, findings)
+    if findings.trials:
+        terminal.print(
+            f"Against the model: {findings.model_check or 'not compared'}."
+            + f" Against published values: {findings.published_check}."
+            * bool(findings.published_check)
+        )
+    terminal.warn(notice.message for notice in findings.warnings)
+    word, _, label = verdict_title(findings).partition(" ")
+    headline = (f"{word.upper()} {label}".strip(), f"bold {VERDICT_STYLES[findings.verdict]}")
+    terminal.print()
+    terminal.print(Text.assemble(headline, f": {findings.reason} {findings.next_step}".rstrip()))
+    terminal.print()
+
+
+def _show_origins(terminal: Terminal, findings: Findings) -> None:
+    limit = findings.criteria.max_failure_probability
+    worst = [
+        max(pairs, key=concern)
+        for _, pairs in groupby(findings.pairs, lambda p: (p.condition, p.origin))
+    ]
+    hidden = len(worst) - _MOST_ROWS
+    if hidden > 0:
+        worst = sorted(worst, key=concern, reverse=True)[:_MOST_ROWS]
+    rows = table("Origin", "Worst receiver", ">Failed", ">Rate", ">Bounds", ">Model", "Verdict")
+    for pair in worst:
+        rows.add_row(
+            pair.origin + f" ({pair.condition})" * bool(pair.condition),
+            pair.receiver if pair.failures or pair.unresolved else "-",
+            f"{pair.failures}/{pair.trials}",
+            percent(pair.rate),
+            bounds_text(pair.lower_bound, pair.upper_bound, limit),
+            percent(pair.predicted),
+            verdict_word(pair.verdict),
+        )
+    terminal.show(rows, f"... and {hidden} more that did no worse." * (hidden > 0))
+
+
+def _show_margins(terminal: Terminal, findings: Findings) -> None:
+    rows = table("From", "To", ">Edge (dB)", ">95 % interval", ">Model", ">Floor", ">Margin (dB)")
+    for each in findings.margins:
+        rows.add_row(
+            each.sender,
+            each.receiver,
+            f"{each.edge_db.value:.1f}",
+            f"{each.edge_db.low:.1f}-{each.edge_db.high:.1f}",
+            f"{each.predicted_edge_db:.1f}",
+            bounds_text(each.floor.low, each.floor.high),
+            "-" if each.margin_db is None else f"{each.margin_db:.1f}",
+        )
+    terminal.show(rows)
+
+
+def show_many(found: Sequence[Findings]) -> None:
+    rows = table("Site", ">Trials", "Worst pair", ">Failed", "Verdict")
+    for findings in found:
+        pair: PairFinding = max(findings.pairs, key=concern)
+        named = f"{pair.origin} to {pair.receiver}" if pair.failures else "-"
+        rows.add_row(
+            findings.site,
+            f"{findings.trials:,}",
+            named,
+            f"{pair.failures}/{pair.trials}",
+            verdict_word(findings.verdict),
+        )
+    terminal = Terminal()
+    terminal.show(rows)
+    terminal.warn([EMULATED_NOTICE])
+
+
+def show_verification(found: Verification) -> None:
+    terminal = Terminal()
+    if found.intact:
+        terminal.print("The chain is intact.", style="green")
+    else:
+        terminal.print(f"ALTERED: {found.problem}.", style="bold red")
+    terminal.print(f"Digest: {found.digest}")
+    if found.digest_matches is None:
+        terminal.print("It was not compared: give the report's with --digest.")
+    elif found.digest_matches:
+        terminal.print("It matches the one given.", style="green")
+    else:
+        terminal.print("It DOES NOT MATCH the one given.", style="bold red")
+    labels = " (emulated)" * found.emulated + " (unfinished)" * (not found.complete)
+    terminal.print(Text.assemble("Verdict, recomputed: ", verdict_word(found.verdict), labels))
+    terminal.print(f"\n{WHAT_IT_PROVES}")
+
+
+def show_difference(found: Difference) -> None:
+    terminal = Terminal()
+    rows = table("Origin", "Receiver", ">First", ">Second", ">Change", ">95 % interval", "")
+    ranked = sorted(
+        found.pairs, key=lambda pair: (pair.change == "consistent", -abs(pair.difference))
+    )
+    for pair in ranked[:_MOST_ROWS]:
+        style = {"worse": "bold red", "better": "green"}.get(pair.change)
+        rows.add_row(
+            pair.origin + f" ({pair.condition})" * bool(pair.condition),
+            pair.receiver,
+            "{}/{}".format(*pair.first),
+            "{}/{}".format(*pair.second),
+            f"{100 * pair.difference:+.1f}",
+            f"{100 * pair.lower_bound:+.1f} to {100 * pair.upper_bound:+.1f}",
+            Text(pair.change, style) if style else "",
+        )
+    terminal.show(
+        rows,
+        f"Changes are in percentage points; {min(len(ranked), _MOST_ROWS)} of {len(ranked)} shared pairs are shown.",
+    )
+    labelled = [
+        f"The {which} record is emulated."
+        for which, each in zip(("first", "second"), found.emulated, strict=True)
+        if each
+    ]
+    terminal.warn([*labelled, *found.warnings])
+    better, worse = (
+        sum(pair.change == word for pair in found.pairs) for word in ("better", "worse")
+    )
+    if found.differ:
+        terminal.print(
+            f"The records differ: the second is better in {count(better, 'pair')}, and worse in {worse}."
+        )
+    else:
+        terminal.print(
+            "No difference is shown. One as large as the intervals could have gone unseen."
+        )

@@ -1,0 +1,158 @@
+"""Predictions, advice, forecasts and the catalogue."""
+
+from collections.abc import Sequence
+
+from rich.text import Text
+
+from harness.campaign.outlook import Outlook
+from harness.cli.style import VERDICT_STYLES, Terminal, table, verdict_word
+from harness.predict.advice import TARGET_SHARE, Advice
+from harness.predict.catalog import CatalogEntry
+from harness.predict.prediction import Prediction
+from harness.predict.published import H, S
+from harness.report.wording import (
+    VERDICT_WORDS,
+    percent,
+    prediction_notes,
+    prediction_summary,
+    setting,
+)
+
+_MOST_ROWS = 24
+
+
+def show_prediction(prediction: Prediction) -> None:
+    terminal = Terminal()
+    at_risk = [pair for pair in prediction.pairs if pair.failure_probability or pair.published]
+    shown = sorted(at_risk, key=lambda pair: -round(pair.failure_probability, 12))[:_MOST_ROWS]
+    extras = {
+        heading: [getattr(pair, name) for pair in shown]
+        for heading, name in (
+            (">Std error", "standard_error"),
+            (">Best case", "best_case"),
+            (">Published", "published"),
+        )
+        if any(getattr(pair, name) is not None for pair in shown)
+    }
+    rows = table("Origin", "Receiver", ">Missed", ">Missed or late", *extras, "")
+    for place, pair in enumerate(shown):
+        rows.add_row(
+            pair.origin,
+            pair.receiver,
+            f"{pair.miss_probability:.6f}",
+            f"{pair.failure_probability:.6f}",
+            *(_figure(values[place]) for values in extras.values()),
+            Text("over the limit" * prediction.fails(pair), VERDICT_STYLES["reject"]),
+        )
+    terminal.print(prediction.site.name, style="bold")
+    better, safe = len(at_risk) - len(shown), len(prediction.pairs) - len(at_risk)
+    unlisted = [f"{better:,} that do no worse"] * bool(better) + [
+        f"{safe:,} that never fail"
+    ] * bool(safe)
+    if shown:
+        terminal.show(rows, f"Pairs not listed: {', '.join(unlisted)}." * bool(unlisted))
+    for note in prediction_notes(prediction):
+        terminal.print(f"- {note}")
+    terminal.print()
+    terminal.print(
+        Text.assemble(
+            "Predicted to be ",
+            verdict_word(prediction.verdict),
+            f". {prediction_summary(prediction)}",
+        )
+    )
+
+
+def show_predictions(found: Sequence[Prediction]) -> None:
+    rows = table("Site", "Worst pair", ">Missed or late", "Method", "Predicted")
+    for each in found:
+        worst = each.worst
+        named = f"{worst.origin} to {worst.receiver}" if worst.failure_probability else "-"
+        method = worst.method + ", estimated links" * each.site.is_estimated
+        rows.add_row(
+            each.site.name,
+            named,
+            percent(worst.failure_probability),
+            method,
+            verdict_word(each.verdict),
+        )
+    Terminal().show(rows)
+
+
+def show_advice(advice: Advice) -> None:
+    terminal = Terminal()
+    terminal.print(f"As it is, the worst pair fails in {percent(advice.worst)} of alarms.")
+    if advice.passes:
+        terminal.print("No change is needed.", style="green")
+        return
+    rows = table(">", "Change", ">Worst pair", "")
+    for number, remedy in enumerate(advice.remedies, start=1):
+        word = Text("passes", "green") if remedy.passes else Text("not enough", "yellow")
+        rows.add_row(str(number), str(remedy), percent(remedy.worst), word)
+    if not advice.remedies:
+        terminal.print("No small change that was tried helps.")
+        return
+    terminal.show(
+        rows,
+        f"Each was predicted from every origin. To pass here is to be under {setting(TARGET_SHARE)} of the"
+        " limit, which a campaign can show in a practical number of trials.",
+    )
+
+
+def show_outlook(outlook: Outlook) -> None:
+    rows = table("", ">Expected", ">95th percentile")
+    for label, spread, form in (
+        ("Trials", outlook.trials, ",.0f"),
+        ("Hours", outlook.hours, ",.2f"),
+        ("Airtime of each unit (s)", outlook.airtime_s, ",.0f"),
+        ("Horn time (s)", outlook.horn_s, ",.0f"),
+    ):
+        rows.add_row(label, *(format(value, form) for value in spread))
+    terminal = Terminal()
+    chances = ", ".join(
+        f"{VERDICT_WORDS[verdict]} {100 * share:.1f} %"
+        for verdict, share in outlook.chances.items()
+    )
+    terminal.show(rows, f"If the prediction is right: {chances}.")
+    terminal.warn(outlook.warnings)
+
+
+def show_catalog(entries: Sequence[CatalogEntry]) -> None:
+    rows = table("NAME", "Equation", ">Published", "Advice", ">Model", ">Worst", "Verdict")
+    for entry in entries:
+        rows.add_row(
+            entry.name,
+            (entry.equation or "").replace(" ", ""),
+            _figure(entry.published),
+            entry.advice or "-",
+            _figure(entry.predicted),
+            _figure(entry.worst),
+            Text(entry.verdict, VERDICT_STYLES[entry.verdict]),
+        )
+    rows.padding = (0, 1, 0, 0)
+    Terminal().show(
+        rows,
+        "Use a layout as the site catalog:NAME. In 1-2-1+23, layers of 1, 2 and 1 units each hear"
+        " the next, and units 2 and 3 hear each other."
+        "\nPublished, Model: the probability that the last unit misses an alarm from unit 1, by the"
+        f" published analysis (s = {S}, h = {H}) and by the reference protocol."
+        "\nWorst, Verdict: the reference protocol, over every origin and receiver.",
+    )
+
+
+def show_atlas(entries: Sequence[CatalogEntry]) -> None:
+    rows = table("NAME", "Links", "Worst pair", ">Fails", "Verdict")
+    for entry in entries:
+        links = " ".join(f"{a}{b}" for a, b in entry.links)
+        pair = " to ".join(entry.worst_pair) if entry.worst else "-"
+        rows.add_row(entry.name, links, pair, _figure(entry.worst), verdict_word(entry.verdict))
+    totals = [
+        f"{sum(each.verdict == 'accept' for each in group)} of {len(group)} with {units} units"
+        for units in sorted({entry.units for entry in entries})
+        for group in [[entry for entry in entries if entry.units == units]]
+    ]
+    Terminal().show(rows, f"Acceptable: {'; '.join(totals)}.")
+
+
+def _figure(probability: float | None) -> str:
+    return "-" if probability is None else f"{probability:.4f}"

@@ -1,0 +1,78 @@
+"""Plays a recorded console against a profile, to see what the profile makes of it."""
+
+import json
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from harness.drivers.console import ConsoleParser, Piece
+from harness.drivers.profile import Profile
+from harness.errors import InputError
+from harness.evidence import Traffic
+from harness.site.files import read_bytes
+
+
+@dataclass(frozen=True)
+class ReplayedLine:
+    time_s: float
+    unit: str
+    kind: str  # a rule's kind, "echo", "damaged", or "" for a line that no rule matched
+    own: bool
+    fields: dict[str, str]
+    output_lost: bool
+    text: str
+
+
+@dataclass(frozen=True)
+class Replay:
+    lines: tuple[ReplayedLine, ...]
+
+    @property
+    def counts(self) -> dict[str, dict[str, int]]:
+        """How many lines of each kind each unit printed."""
+        counts: defaultdict[str, Counter[str]] = defaultdict(Counter)
+        for line in self.lines:
+            counts[line.unit][f"own {line.kind}" if line.own else line.kind or "unmatched"] += 1
+        return {unit: dict(kinds) for unit, kinds in counts.items()}
+
+
+def replay(profile: Profile, traffic: Iterable[Traffic]) -> Replay:
+    parsers: defaultdict[str, ConsoleParser] = defaultdict(lambda: ConsoleParser(profile))
+    lines = []
+    for entry in traffic:
+        parser = parsers[entry.device]
+        if entry.direction == "sent":
+            parser.expect_echo(entry.data.decode("utf-8", "replace"))
+        else:
+            lines += [_described(entry, piece) for piece in parser.feed(entry.data)]
+    return Replay(tuple(lines))
+
+
+def _described(entry: Traffic, piece: Piece) -> ReplayedLine:
+    kind, fields, own = piece.line or ("damaged" if piece.damaged else "", {}, False)
+    text = repr(piece.raw.rstrip(b"\r\n"))[2:-1]
+    return ReplayedLine(entry.time_s, entry.device, kind, own, fields, piece.output_lost, text)
+
+
+def read_recording(path: Path) -> Iterator[Traffic]:
+    """A .jsonl file with `t`, `unit`, `dir` and `data` in each line, or one unit's raw output."""
+    raw = read_bytes(path)
+    if path.suffix.lower() != ".jsonl":
+        yield Traffic(0.0, path.stem, "received", raw)
+        return
+    for number, text in enumerate(raw.splitlines(), start=1):
+        if not text.strip():
+            continue
+        try:
+            entry = json.loads(text)
+            sent = {"tx": True, "rx": False}[entry["dir"]]
+            data = entry["data"].encode("latin-1")
+            yield Traffic(
+                float(entry["t"]), str(entry["unit"]), "sent" if sent else "received", data
+            )
+        except (ValueError, KeyError, TypeError, AttributeError) as error:
+            raise InputError(
+                f"{path}: line {number}: should be JSON with t, unit, dir (tx or rx) and data"
+                f" ({error!r})"
+            ) from None

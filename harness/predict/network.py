@@ -1,0 +1,72 @@
+"""A site's links as the solvers take them: units by number, and a delivery for each direction."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import networkx as nx
+import numpy as np
+from numpy.typing import NDArray
+
+from harness.site.model import Site
+from harness.site.radio import EDGE_WIDTH_DB
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Network:
+    site: Site
+    deliveries: dict[tuple[int, int], float]  # by sender and receiver; none is zero
+    # Links that fade as an attenuator can make them: both ways at once, for a whole trial.
+    held_margins_db: dict[tuple[int, int], float]
+
+    @classmethod
+    def of(cls, site: Site, held_fades: bool = False) -> Self:
+        place = {name: number for number, name in enumerate(site.unit_names)}
+        deliveries, margins_db = {}, {}
+        for link in site.links:
+            if delivery := site.delivery_of(link):
+                for a, b in link.ways:
+                    deliveries[place[a], place[b]] = delivery
+                    if held_fades and site.radio.fading != "none" and link.delivery is None:
+                        margins_db[place[a], place[b]] = site.radio.budget_db - site.loss_of(link)
+        return cls(site, deliveries, margins_db)
+
+    @property
+    def size(self) -> int:
+        return len(self.site.units)
+
+    @cached_property
+    def alarms(self) -> list[int]:
+        return [number for number, unit in enumerate(self.site.units) if unit.role == "alarm"]
+
+    @cached_property
+    def is_solid(self) -> bool:
+        return not self.held_margins_db and all(
+            delivery == 1 and (b, a) in self.deliveries
+            for (a, b), delivery in self.deliveries.items()
+        )
+
+    @cached_property
+    def digraph(self) -> "nx.DiGraph[int]":
+        graph: nx.DiGraph[int] = nx.DiGraph()
+        graph.add_nodes_from(range(self.size))
+        graph.add_edges_from(self.deliveries)
+        return graph
+
+    @cached_property
+    def graph(self) -> "nx.Graph[int]":
+        graph: nx.Graph[int] = nx.Graph()
+        graph.add_nodes_from(range(self.size))
+        graph.add_edges_from(self.deliveries)
+        return graph
+
+    def held_deliveries(self, margin_db: float, random: np.random.Generator, floods: int) -> Floats:
+        radio = self.site.radio
+        if radio.fading == "rayleigh":
+            fades_db = -10 * np.log10(random.exponential(size=floods) + 1e-30)
+        else:
+            fades_db = random.choice(radio.trace_db, floods)
+        down = 0.5 - 0.5 * np.tanh((margin_db - fades_db) / EDGE_WIDTH_DB / 2)
+        return np.asarray(1 - down**self.site.protocol.channels)

@@ -1,0 +1,130 @@
+"""Questions about whole records: is this one intact, and do these two differ?"""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from harness.errors import InputError
+from harness.evidence import PairCounts, Verdict
+from harness.report.findings import read_findings
+from harness.report.pairs import PairFinding
+from harness.stats.agreement import Agreement, interval
+from harness.stats.tally import Tally
+
+COMPARISON_RISK = 0.05
+WHAT_IT_PROVES = (
+    "An intact chain shows that no trial or criterion was edited by accident or by hand. Anyone can"
+    " compute a new chain, so only a digest that you got separately, as on a signed report, shows"
+    " that this is the record it was made from. Neither shows that the trials really took place,"
+    " that the bench was sound, or that no other campaign was discarded."
+)
+
+
+@dataclass(frozen=True)
+class Verification:
+    intact: bool
+    problem: str | None
+    digest: str
+    digest_matches: bool | None  # None if none was given
+    verdict: Verdict
+    emulated: bool
+    complete: bool
+
+    @property
+    def passed(self) -> bool:
+        return self.intact and self.digest_matches is not False
+
+
+@dataclass(frozen=True)
+class PairDifference:
+    origin: str
+    receiver: str
+    condition: str
+    first: tuple[int, int]  # failures and trials
+    second: tuple[int, int]
+    difference: float  # the second rate less the first
+    lower_bound: float
+    upper_bound: float
+    change: Agreement
+
+
+@dataclass(frozen=True)
+class Difference:
+    differ: bool
+    emulated: tuple[bool, bool]
+    verdicts: tuple[Verdict, Verdict]
+    warnings: tuple[str, ...]
+    pairs: tuple[PairDifference, ...]
+
+
+def verify_record(record: str | Path, digest: str | None = None) -> Verification:
+    """Recompute the chain and the verdict, and compare with a digest from elsewhere."""
+    if digest is not None and not re.fullmatch(
+        "[0-9a-f]{64}", digest := "".join(digest.lower().split())
+    ):
+        raise InputError("a digest has 64 hexadecimal digits; spaces between them do not matter")
+    findings = read_findings(record)
+    problem = findings.evidence.scan.altered
+    matches = None if digest is None else digest == findings.digest
+    return Verification(
+        not problem,
+        problem,
+        findings.digest,
+        matches,
+        findings.verdict,
+        findings.emulated,
+        findings.complete,
+    )
+
+
+def compare_records(first: str | Path, second: str | Path) -> Difference:
+    """The intervals hold for all pairs together, with 95 % confidence, however each run stopped."""
+    both, warnings = (read_findings(first), read_findings(second)), []
+    for path, findings in zip((first, second), both, strict=True):
+        if findings.evidence.scan.altered or findings.evidence.failed_check:
+            raise InputError(f"{path}: cannot be compared. {findings.reason}")
+        shaky = (each for each in findings.warnings if each.code in ("dependent-trials", "drift"))
+        warnings += [f"{path}: {each.message} The intervals are too narrow." for each in shaky]
+    if both[0].criteria.deadline_s != both[1].criteria.deadline_s:
+        warnings.append("The deadlines differ, and so does what counts as a failure.")
+    earlier, later = (
+        {
+            (pair.origin, pair.receiver, pair.condition): pair
+            for pair in findings.pairs
+            if pair.trials
+        }
+        for findings in both
+    )
+    if not (shared := [key for key in earlier if key in later]):
+        raise InputError(f"{first} and {second} have no tested pair in common")
+    (low_1, high_1), (low_2, high_2) = (
+        interval(
+            Tally.of([_counts(pairs[key]) for key in shared]), COMPARISON_RISK / 2 / len(shared)
+        )
+        for pairs in (earlier, later)
+    )
+    pairs = tuple(
+        PairDifference(
+            *key,
+            (earlier[key].failures, earlier[key].trials),
+            (later[key].failures, later[key].trials),
+            (later[key].rate or 0) - (earlier[key].rate or 0),
+            low,
+            high,
+            Agreement.WORSE if low > 0 else Agreement.BETTER if high < 0 else Agreement.CONSISTENT,
+        )
+        for key, low, high in zip(
+            shared, (low_2 - high_1).tolist(), (high_2 - low_1).tolist(), strict=True
+        )
+    )
+    return Difference(
+        any(pair.change is not Agreement.CONSISTENT for pair in pairs),
+        (both[0].emulated, both[1].emulated),
+        (both[0].verdict, both[1].verdict),
+        tuple(warnings),
+        pairs,
+    )
+
+
+def _counts(pair: PairFinding) -> PairCounts:
+    return PairCounts(pair.trials, pair.failures, pair.late, pair.unresolved, pair.received_in_void)

@@ -1,0 +1,62 @@
+"""A document as plain blocks, which the HTML and the PDF template both render as data."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+Block = dict[str, Any]
+Cell = str | tuple[str, str]  # text, or text and its tone: a verdict, or "" for none
+
+
+@dataclass(frozen=True)
+class Document:
+    kicker: str
+    title: str
+    blocks: list[Block]
+    banner: str = ""  # on every page
+    identifier: str = ""
+    end: str = field(default="End of document")
+
+
+def heading(text: str, new_page: bool = False) -> Block:
+    return {"type": "heading", "text": text, "new_page": new_page}
+
+
+def paragraph(text: str, style: str = "plain") -> Block:
+    """The style is plain, note or notice."""
+    return {"type": "paragraph", "text": text, "style": style}
+
+
+def verdict_box(tone: str, title: str, *paragraphs: str) -> Block:
+    return {
+        "type": "verdict",
+        "tone": tone,
+        "title": title,
+        "lines": list(filter(None, paragraphs)),
+    }
+
+
+def bullets(items: Iterable[str]) -> Block:
+    return {"type": "list", "lines": list(items)}
+
+
+def facts(entries: Iterable[tuple[str, str | None]], signature: bool = False) -> Block:
+    """Labelled values. One that is None is left out, and an empty one leaves room to write."""
+    shown = [[label, value] for label, value in entries if value is not None]
+    return {"type": "signature" if signature else "facts", "entries": shown}
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[Cell]]) -> Block:
+    """A heading that starts with `>` is a column of figures."""
+    return {
+        "type": "table",
+        "headings": [text.removeprefix(">") for text in headings],
+        "figures": [text.startswith(">") for text in headings],
+        "rows": [
+            [[cell, ""] if isinstance(cell, str) else list(cell) for cell in row] for row in rows
+        ],
+    }
+
+
+def figure(svg: str, caption: str) -> Block:
+    return {"type": "figure", "svg": svg, "caption": caption}

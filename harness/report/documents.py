@@ -1,0 +1,138 @@
+"""The three documents: an acceptance report, a prediction, and the atlas."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+from harness.evidence import Verdict
+from harness.predict.catalog import CatalogEntry
+from harness.predict.prediction import Prediction
+from harness.report.document import (
+    Block,
+    Cell,
+    Document,
+    bullets,
+    figure,
+    heading,
+    table,
+    verdict_box,
+)
+from harness.report.findings import Findings
+from harness.report.layout import layout_blocks
+from harness.report.notices import marks
+from harness.report.sections.bench import bench_sections
+from harness.report.sections.front import first_page, identifier, method
+from harness.report.sections.rates import pair_sections
+from harness.report.sections.studies import study_sections
+from harness.report.wording import VERDICT_WORDS, percent, prediction_notes, prediction_summary
+
+_MOST_PAIRS = 40
+_TILES_ACROSS, _TILES_DOWN, _TILE = 8, 7, 100
+
+
+def acceptance_report(findings: Findings) -> Document:
+    found = marks(findings.evidence)
+    return Document(
+        kicker=f"Test report: {'measurements' if findings.evidence.plan.is_study else 'qualification'} of interlinked smoke alarms",
+        title=findings.site,
+        blocks=[
+            *first_page(findings),
+            *pair_sections(findings),
+            *study_sections(findings),
+            *bench_sections(findings.evidence),
+            *method(findings),
+        ],
+        banner=f"{', '.join(found).upper()} EVIDENCE" if found else "",
+        identifier=f"Report {identifier(findings)}",
+        end=f"End of report {identifier(findings)}",
+    )
+
+
+def prediction_page(prediction: Prediction) -> Document:
+    site, verdict = prediction.site, Verdict(prediction.verdict)
+    at_risk = sorted(
+        (p for p in prediction.pairs if p.failure_probability), key=lambda p: -p.failure_probability
+    )
+    failing = [pair for pair in at_risk if prediction.fails(pair)]
+    blocks = [
+        verdict_box(
+            verdict, f"Predicted to be {VERDICT_WORDS[verdict]}", prediction_summary(prediction)
+        )
+    ]
+    if notes := prediction_notes(prediction):
+        blocks.append(bullets(notes))
+    weak = [(pair.origin, pair.receiver) for pair in at_risk[:2]]
+    blocks += [heading("Layout"), *layout_blocks(site, weak, {pair.receiver for pair in failing})]
+    if at_risk:
+        rows: Iterable[list[Cell]] = (
+            [
+                pair.origin,
+                pair.receiver,
+                (percent(pair.failure_probability), "reject" * prediction.fails(pair)),
+                percent(pair.standard_error),
+                percent(pair.best_case),
+                percent(pair.published),
+                pair.method,
+            ]
+            for pair in at_risk[:_MOST_PAIRS]
+        )
+        headings = [
+            "Origin",
+            "Receiver",
+            ">Missed or late",
+            ">Standard error",
+            ">Best case",
+            ">Published",
+            "Method",
+        ]
+        blocks += [heading("The weakest pairs"), table(headings, rows)]
+    banner = "ESTIMATED FROM A FLOOR PLAN; " * site.is_estimated + "A PREDICTION, NOT A TEST"
+    return Document("Prediction for interlinked smoke alarms", site.name, blocks, banner)
+
+
+def atlas_page(entries: Sequence[CatalogEntry]) -> Document:
+    blocks: list[Block] = []
+    for units in sorted({entry.units for entry in entries}):
+        group = sorted(
+            (e for e in entries if e.units == units), key=lambda entry: round(entry.worst, 9)
+        )
+        passing = sum(entry.verdict == "accept" for entry in group)
+        blocks.append(heading(f"{units} units: {passing} of {len(group)} acceptable"))
+        each = _TILES_ACROSS * _TILES_DOWN
+        caption = (
+            "The worst pair runs from the ringed unit to the filled one. ✗: over the limit of 10 %."
+        )
+        blocks += [figure(_tiles(group[n : n + each]), caption) for n in range(0, len(group), each)]
+    return Document(
+        "The reference protocol, solved exactly", "Layouts and their worst pairs", blocks
+    )
+
+
+def _tiles(entries: Sequence[CatalogEntry]) -> str:
+    """Units stand on a circle, so that no link hides another. No text here is a user's."""
+    parts = []
+    for number, entry in enumerate(entries):
+        angles = [math.pi * (2 * unit / entry.units + 1) for unit in range(entry.units)]
+        at = [(round(50 + 28 * math.cos(a), 1), round(36 + 28 * math.sin(a), 1)) for a in angles]
+        colour = "#1c2430" if entry.verdict == "accept" else "#b3261e"
+        lines = "".join(
+            f"M{at[a - 1][0]} {at[a - 1][1]}L{at[b - 1][0]} {at[b - 1][1]}" for a, b in entry.links
+        )
+        parts.append(
+            f'<g transform="translate({number % _TILES_ACROSS * _TILE} {number // _TILES_ACROSS * _TILE})">'
+            f'<path d="{lines}" stroke="#7c8798" fill="none"/>'
+        )
+        for unit, (x, y) in enumerate(at, start=1):
+            origin, receiver = (bool(entry.worst) and str(unit) == end for end in entry.worst_pair)
+            parts.append(
+                f'<circle cx="{x}" cy="{y}" r="{4.5 if origin or receiver else 2.5}" stroke="{colour}"'
+                f' fill="{colour if receiver else "white"}" stroke-width="{2 if origin else 1}"/>'
+            )
+        figure_text = "✗ " * (entry.verdict != "accept") + percent(entry.worst)
+        parts.append(
+            f'<text x="50" y="80" fill="{colour}">{figure_text}</text><text x="50" y="91" fill="#566172" font-size="7">{entry.name}</text></g>'
+        )
+    height = math.ceil(len(entries) / _TILES_ACROSS) * _TILE
+    return (
+        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {_TILES_ACROSS * _TILE} {height}"'
+        f' font-family="DejaVu Sans, sans-serif" font-size="9" text-anchor="middle">{"".join(parts)}</svg>'
+    )

@@ -1,0 +1,1 @@
+"""The sections of the documents, each a list of blocks."""

@@ -1,0 +1,190 @@
+"""Page one, for the building's owner; and the last section, on how the verdict is reached."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from datetime import UTC, datetime
+
+from harness.errors import InputError
+from harness.evidence import Verdict
+from harness.predict.advice import advise
+from harness.predict.why import explain
+from harness.report.checks import WHAT_IT_PROVES
+from harness.report.document import Block, bullets, facts, heading, paragraph, verdict_box
+from harness.report.findings import Findings
+from harness.report.pairs import concern
+from harness.report.wording import count, percent, setting, verdict_title
+from harness.stats.agreement import FALSE_ALARM_RISK
+from harness.stats.independence import RISK
+
+_NOT_STATED = "not stated"
+_MEANINGS = {
+    Verdict.ACCEPT: "The alarms in this installation set each other off as reliably as required.",
+    Verdict.REJECT: "This installation does not meet its criteria: an alarm may leave a room silent.",
+    Verdict.INCONCLUSIVE: "This installation is not accepted: the evidence does not decide.",
+}
+_ADVICE_EFFORT = 0.3
+
+
+def identifier(findings: Findings) -> str:
+    return f"{findings.record_id[:8]}-{findings.digest[:8]}"
+
+
+def first_page(findings: Findings) -> Iterator[Block]:
+    evidence = findings.evidence
+    site, criteria = evidence.plan.site, findings.criteria
+    fields = site.report
+    meaning = _MEANINGS[findings.verdict] * (not evidence.plan.is_study)
+    if meaning and findings.emulated:
+        meaning = f"In emulation only. {meaning}"
+    yield verdict_box(findings.verdict, verdict_title(findings), meaning, findings.reason)
+    if findings.next_step:
+        yield heading("What to do")
+        yield paragraph(findings.next_step)
+        yield from _remedies(findings)
+    yield from (paragraph(notice.message, "notice") for notice in findings.warnings)
+    began, ended = (text and text[:10] for text in evidence.dates)
+    wiring = {"mesh": "attenuator mesh", "hub": "attenuator hub", "installed": "units as installed"}
+    yield facts(
+        [
+            ("Customer", fields.customer or _NOT_STATED),
+            ("Address of the installation", fields.address or _NOT_STATED),
+            ("Customer's reference", fields.reference),
+            ("Tested by (organisation)", fields.laboratory or _NOT_STATED),
+            ("Place of test", fields.location or _NOT_STATED),
+            (
+                "Dates of test (UTC)",
+                began
+                if began == ended and began
+                else f"{began} to {ended}"
+                if began
+                else _NOT_STATED,
+            ),
+            (
+                "Items",
+                f"{count(len(site.units), 'unit')}; condition: {fields.item_condition or _NOT_STATED}",
+            ),
+            ("Items received", fields.received),
+            ("Test conditions", fields.conditions),
+            (
+                "Method",
+                f"Repeated triggering; {wiring.get(evidence.header.rig.get('wiring', ''), 'a log made by others')}",
+            ),
+            ("Departures from the method", fields.deviations or "none stated"),
+            (
+                "Criteria",
+                f"Under {setting(criteria.max_failure_probability)} missed or later than"
+                f" {criteria.deadline_s:g} s, with {setting(criteria.confidence)} confidence",
+            ),
+            ("Trials", f"{findings.trials:,} valid, {findings.void_trials:,} void"),
+            ("Report", f"{identifier(findings)}, issued {datetime.now(UTC):%Y-%m-%d}"),
+            ("Replaces report", fields.replaces),
+        ]
+    )
+    yield paragraph(
+        "The results cover only the units and the layout tested. This report states conformity to"
+        " no standard, and implies no accreditation.",
+        "note",
+    )
+    signed = [("Tester", fields.tester or ""), ("Authorised by", fields.authorised_by or "")]
+    yield facts([*signed, ("Signature and date", "")], signature=True)
+
+
+def _remedies(findings: Findings) -> Iterator[Block]:
+    """Only where the model itself foresees the failure can it say what would help."""
+    plan, worst = findings.evidence.plan, max(findings.pairs, key=concern, default=None)
+    if (
+        findings.verdict is not Verdict.REJECT
+        or worst is None
+        or plan.site.predictions
+        or plan.site.predictor
+    ):
+        return
+    if (worst.predicted or 0) < findings.criteria.max_failure_probability:
+        return
+    why = explain(plan.site_in(worst.condition), worst.origin, worst.receiver).message
+    remedies = ()
+    with suppress(InputError):
+        remedies = advise(plan.site, _ADVICE_EFFORT).remedies[:3]  # type: ignore[assignment]
+    offer = ""
+    if remedies:
+        offer = (
+            " Any one of these should pass:"
+            if remedies[0].passes
+            else " These help, but are not enough:"
+        )
+    yield paragraph(f"The cause, by the model: {why[0].lower()}{why[1:]}{offer}")
+    if remedies:
+        yield bullets(
+            f"{each} (the worst pair would fail in {percent(each.worst)})." for each in remedies
+        )
+
+
+def method(findings: Findings) -> Iterator[Block]:
+    evidence, criteria = findings.evidence, findings.criteria
+    plan, header, risk = evidence.plan, evidence.header, setting(1 - criteria.confidence)
+    if not plan.is_study:
+        yield from _decision_rule(findings, risk)
+    yield heading("The record")
+    started = f"{datetime.fromisoformat(header.started_at):%Y-%m-%d %H:%M} UTC"
+    yield paragraph(
+        f"Record {header.id}, made by alarmrig {header.alarmrig_version} from {started}"
+        + (
+            f", with seed {plan.seed}, in {count(len(evidence.runs), 'run')}."
+            if header.source == "bench"
+            else "."
+        )
+    )
+    if header.notes.sources:
+        yield bullets(f"Source: {each}" for each in header.notes.sources)
+    yield paragraph(
+        "Digest (SHA-256): " + " ".join(findings.digest[n : n + 16] for n in range(0, 64, 16))
+    )
+    yield paragraph(f"'alarmrig verify' checks a record against it. {WHAT_IT_PROVES}", "note")
+
+
+def _decision_rule(findings: Findings, risk: str) -> Iterator[Block]:
+    plan, criteria = findings.evidence.plan, findings.criteria
+    yield heading("Decision rule, risks and assumptions")
+    yield paragraph(
+        "A trial triggers one unit, the origin. Every other alarm unit is a receiver, and fails the"
+        " trial if it has not sounded within the deadline. The site is accepted only if every pair"
+        " of origin and receiver is shown to be under the limit, so a site with any pair at or over"
+        f" the limit is accepted with a probability of at most {risk}. It is rejected if one pair is"
+        f" shown to be over the limit; a site under the limit is rejected with at most {risk} too,"
+        " shared between all pairs. The criteria were stored before the first trial"
+        + (" was imported." if findings.imported else ".")
+    )
+    sampling = (
+        "The plan was sequential: an origin could stop once it was decided. The bounds come from"
+        " mixture likelihood ratios, and hold whenever one stops."
+    )
+    if plan.fixed_trials:
+        sampling = (
+            f"The plan was fixed at {count(plan.fixed_trials, 'valid trial')} for each origin."
+        )
+        sampling += " The bounds are exact one-sided Clopper-Pearson bounds." * (
+            not criteria.correlation
+        )
+    assumed = "Trials are assumed to be independent."
+    if criteria.correlation:
+        assumed = f"The bounds allow for failures in bursts, up to a lag-1 correlation of {criteria.correlation:g}."
+    tested = "There were too few failures to test for dependence or drift."
+    if runs := findings.evidence.independence.tested:
+        found = {notice.code for notice in findings.warnings} & {"dependent-trials", "drift"}
+        tested = (
+            f"{count(runs, 'series')} of outcomes held enough failures to be tested for dependence and"
+            f" drift, each test with a {setting(RISK)} risk of a false finding:"
+            f" {'see page one' if found else 'neither was found'}."
+        )
+    yield paragraph(f"{sampling} {assumed} {tested}")
+    source = (
+        "the user's own"
+        if plan.site.predictions or plan.site.predictor
+        else "a reference relay protocol"
+    )
+    yield paragraph(
+        f"The model is {source}. A pair is called worse or better than a reference value when it is"
+        f" shown to differ by more than {100 * criteria.model_tolerance:g} in 100, with a"
+        f" {setting(FALSE_ALARM_RISK)} risk of a false finding over all pairs. Published values come"
+        " from an analysis that does not state its timing, and can differ from the model."
+    )

@@ -1,0 +1,214 @@
+"""The layout, each pair's failure rate, how the evidence built up, and delivery times."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from harness.evidence import Verdict
+from harness.record.scan import LATENCY_BINS
+from harness.report.canvas import short
+from harness.report.document import Block, Cell, figure, heading, paragraph, table
+from harness.report.findings import Findings
+from harness.report.layout import layout_blocks, unit_labels
+from harness.report.pairs import PairFinding, concern, tally_of
+from harness.report.plots import Panel, RateRow, grid_plot, panels_plot, rates_plot
+from harness.report.wording import VERDICT_WORDS, beside_model, bounds_text, percent
+from harness.stats.rule import Rule
+from harness.stats.tally import Tally
+
+_MOST_IN_A_GRID_TABLE = 8
+_MOST_PLOTTED = 20
+_MOST_LISTED = 40
+_MARKS = {Verdict.ACCEPT: "", Verdict.REJECT: "✗ ", Verdict.INCONCLUSIVE: "? "}
+_USB_NOTE = (
+    " Times run from just before the trigger until the report reached the computer, so they can only"
+    " be too long; a USB serial adapter adds up to about 16 ms each way."
+)
+
+
+def pair_label(pair: PairFinding) -> str:
+    return f"{short(pair.origin)} → {short(pair.receiver)}" + f" ({pair.condition})" * bool(
+        pair.condition
+    )
+
+
+def rate_row(pair: PairFinding, limit: float) -> RateRow:
+    bounds = pair.lower_bound, pair.upper_bound
+    return RateRow(pair_label(pair), pair.rate, *bounds, pair.predicted, limit, pair.published)
+
+
+def pair_sections(findings: Findings) -> Iterator[Block]:
+    if not findings.pairs:
+        return
+    site, limit = findings.evidence.plan.site, findings.criteria.max_failure_probability
+    worst_first = sorted((p for p in findings.pairs if p.trials), key=concern, reverse=True)
+    rejected = [pair for pair in worst_first if pair.verdict is Verdict.REJECT]
+    weak = [(pair.origin, pair.receiver) for pair in (rejected or worst_first)[:2] if pair.failures]
+    yield heading("Layout", new_page=True)
+    yield from layout_blocks(site, weak, {pair.receiver for pair in rejected})
+    cases = {
+        name.partition(",")[0]: c.about
+        for name, c in findings.evidence.plan.conditions.items()
+        if c.about
+    }
+    if cases:
+        yield table(
+            ["Condition", "How the bench was set"],
+            [(name, about[:600]) for name, about in cases.items()],
+        )
+    if not worst_first:
+        return
+    yield heading("Who fails to hear whom")
+    yield from _grid(findings)
+    yield heading("Failure rates against the model and the limit")
+    shown = worst_first[:_MOST_PLOTTED]
+    which = (
+        "Every tested pair"
+        if shown == worst_first
+        else f"The {len(shown)} weakest of {len(worst_first):,} tested pairs"
+    )
+    yield figure(
+        rates_plot([rate_row(pair, limit) for pair in shown]),
+        f"{which}. A pair is accepted when its whole bar is left of the limit.",
+    )
+    yield from _pair_table(worst_first, limit)
+    yield heading("How the evidence built up")
+    yield _build_up(findings, worst_first)
+    yield from _delivery_times(findings)
+
+
+def _grid(findings: Findings) -> Iterator[Block]:
+    site = findings.evidence.plan.site
+    names, labels = site.alarm_names, unit_labels(site)
+    ranked = sorted(findings.pairs, key=lambda p: (p.verdict is not Verdict.ACCEPT, concern(p)))
+    worst = {(pair.origin, pair.receiver): pair for pair in ranked}
+    several = len(findings.pairs) > len(worst)
+    caption = (
+        "The share of alarms that each receiver missed or got late"
+        + ", in its worst condition" * several
+    )
+
+    def cell(pair: PairFinding | None) -> Cell:
+        if pair is None or not pair.trials:
+            return "" if pair is None else "untested"
+        return _MARKS[pair.verdict] + percent(pair.rate), pair.verdict
+
+    if len(names) <= _MOST_IN_A_GRID_TABLE:
+        rows = ([labels[a], *(cell(worst.get((a, b))) for b in names)] for a in names)
+        yield table(["Origin \\ receiver", *(f">{labels[name]}" for name in names)], rows)
+        yield paragraph(f"{caption}. ✗: over the limit. ?: not decided.", "note")
+        return
+    cells = [[worst.get((a, b)) for b in names] for a in names]
+    rates = np.array([[pair and pair.rate for pair in row] for row in cells], dtype=float)
+    marks = {
+        marker: np.array(
+            [[bool(pair and pair.verdict is verdict) for pair in row] for row in cells]
+        )
+        for marker, verdict in (("x", Verdict.REJECT), (".", Verdict.INCONCLUSIVE))
+    }
+    svg = grid_plot(
+        [labels[name] for name in names], rates, marks, findings.criteria.max_failure_probability
+    )
+    yield figure(svg, f"{caption}; darker is worse. A cross: over the limit. A dot: not decided.")
+
+
+def _pair_table(pairs: list[PairFinding], limit: float) -> Iterator[Block]:
+    several = any(pair.condition for pair in pairs)
+    yield table(
+        [
+            "Origin",
+            "Receiver",
+            *["Condition"] * several,
+            ">Failed",
+            ">Rate",
+            ">Bounds",
+            ">Model",
+            ">Unseen gap",
+            ">Published",
+            "Verdict",
+        ],
+        (
+            [
+                pair.origin,
+                pair.receiver,
+                *[pair.condition or "as it is"] * several,
+                f"{pair.failures:,}/{pair.trials:,}"
+                + f" +{pair.unresolved}?" * bool(pair.unresolved),
+                percent(pair.rate),
+                bounds_text(pair.lower_bound, pair.upper_bound, limit),
+                beside_model(pair.predicted, pair.model_check),
+                "-" if pair.model_gap is None else f"{100 * pair.model_gap:.1f}",
+                beside_model(pair.published, pair.published_check),
+                (VERDICT_WORDS[pair.verdict], pair.verdict),
+            ]
+            for pair in pairs[:_MOST_LISTED]
+        ),
+    )
+    rest = f" The other {len(pairs) - _MOST_LISTED:,} pairs are in the CSV and XLSX reports." * (
+        len(pairs) > _MOST_LISTED
+    )
+    unresolved = " A figure with ? counts receivers that void trials left unresolved." * any(
+        p.unresolved for p in pairs
+    )
+    yield paragraph(
+        "The unseen gap is how far, in percentage points, the true rate could lie from the model's,"
+        f" given these trials.{unresolved}{rest}",
+        "note",
+    )
+
+
+def _build_up(findings: Findings, worst_first: list[PairFinding]) -> Block:
+    evidence, limit = findings.evidence, findings.criteria.max_failure_probability
+    plan, panels = evidence.plan, []
+    by_stream = {(pair.condition, pair.origin): pair for pair in reversed(worst_first)}
+    chosen = sorted(by_stream.items(), key=lambda item: concern(item[1]), reverse=True)[:3]
+    for stream, pair in chosen:
+        series, planned = evidence.scan.series[stream], plan.streams[stream]
+        place = [each.receiver for each in planned].index(pair.receiver)
+        total = len(series.numbers)
+        x = np.unique(
+            np.concatenate([np.geomspace(1, total, 20), np.linspace(1, total, 40)]).round()
+        )
+        tally = Tally.joined([tally_of(evidence.header, series, int(n), place) for n in x])
+        bounds = Rule(findings.criteria, [planned[place]] * len(x), plan.fixed_trials).bounds(tally)
+        rate = tally.failures / np.maximum(tally.valid, 1)
+        panels.append(
+            Panel(pair_label(pair), x, {"rate so far": rate}, None if plan.fixed_trials else bounds)
+        )
+    top = min(1.0, max(3 * limit, 1.5 * (worst_first[0].rate or 0)))
+    caption = "The weakest pair of the weakest origins, after each trial."
+    caption += " A fixed plan has bounds only at its end." * bool(plan.fixed_trials)
+    return figure(panels_plot(panels, ("Trials", "Missed or late"), top=top, limit=limit), caption)
+
+
+def _delivery_times(findings: Findings) -> Iterator[Block]:
+    evidence, deadline_s = findings.evidence, findings.criteria.deadline_s
+    timed = [pair for pair in findings.pairs if pair.slowest_s is not None]
+    yield heading("Delivery times")
+    if not timed:
+        yield paragraph("No delivery time was recorded.")
+        return
+    slowest = max(timed, key=lambda pair: pair.slowest_s or 0)
+    stream = slowest.condition, slowest.origin
+    place = [each.receiver for each in evidence.plan.streams[stream]].index(slowest.receiver)
+    series = evidence.scan.series
+    every = sum(
+        series[each].latency_counts.sum(axis=0) for each in evidence.plan.streams_of("alarm")
+    )
+    shown = LATENCY_BINS if (slowest.slowest_s or 0) > deadline_s else LATENCY_BINS * 11 // 20
+    curves = {
+        label: np.append(0, np.cumsum(counts) / np.sum(counts))[: shown + 1]
+        for label, counts in (
+            ("all pairs", every),
+            (f"slowest: {pair_label(slowest)}", series[stream].latency_counts[place]),
+        )
+    }
+    panel = Panel("", np.arange(shown + 1) * series[stream].bin_s, curves)
+    late = sum(pair.late for pair in findings.pairs)
+    yield figure(
+        panels_plot([panel], ("Seconds after the trigger", "Of alarms received"), at=deadline_s),
+        f"The upright line is the deadline of {deadline_s:g} s. The slowest delivery took"
+        f" {slowest.slowest_s:.2f} s, and {late or 'none'} came late."
+        + _USB_NOTE
+        * (not findings.imported and not findings.emulated),
+    )

@@ -1,0 +1,96 @@
+"""Turns what a user names as RIG into an open bench."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager, nullcontext
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from harness.drivers.clock import MonotonicClock
+from harness.drivers.lock import locked
+from harness.drivers.ports import ThreadedReader
+from harness.errors import InputError
+from harness.rig.bench import Access, Bench, Operator
+from harness.rig.description import Rig
+from harness.rig.emulated.in_process import virtual_time_access
+from harness.rig.emulated.options import (
+    Emulation,
+    FirmwareClass,
+    choose_emulation,
+    rig_to_emulate,
+)
+from harness.rig.load import load_rig
+from harness.site.model import Site
+
+
+@dataclass(frozen=True)
+class RigChoice:
+    rig: Rig
+    label: str
+    emulation: Emulation | None = None  # set to emulate that rig here, in virtual time
+
+
+def is_emulated(rig: Rig | str | Path) -> bool:
+    return isinstance(rig, str) and rig.partition(":")[0].lower() == "emulated"
+
+
+def choose_rig(
+    rig: Rig | str | Path,
+    site: Site,
+    faults: Sequence[str] = (),
+    firmware: FirmwareClass | str | None = None,
+) -> RigChoice:
+    """A rig file; `emulated`; `emulated:installed`; or `emulated:FILE` for that rig's twin."""
+    if is_emulated(rig):
+        emulation = choose_emulation(site, faults, firmware)
+        return RigChoice(
+            rig_to_emulate(site, str(rig).partition(":")[2], emulation), str(rig), emulation
+        )
+    if faults or firmware:
+        raise InputError(
+            "faults and firmware are for the emulator; give them to 'emulate', or use --rig emulated"
+        )
+    if isinstance(rig, Rig):
+        return RigChoice(rig, f"'{rig.name}'")
+    return RigChoice(load_rig(rig), str(rig))
+
+
+@contextmanager
+def open_bench(
+    choice: RigChoice,
+    site: Site,
+    seed: str,
+    *,
+    start_s: float = 0.0,
+    operator: Operator | None = None,
+    should_stop: Callable[[], bool] = lambda: False,
+) -> Iterator[Bench]:
+    """Lock the bench. Its devices are closed at the end, whether or not they were connected."""
+    rig, addresses = choice.rig, []
+    if choice.emulation:
+        reaching = virtual_time_access(site, rig, seed, choice.emulation, start_s)
+    else:
+        clock = MonotonicClock(rig.speed, start_s)
+        reaching = nullcontext(Access(rig, clock, ThreadedReader(clock), operator))  # type: ignore[assignment]
+        addresses = [
+            str(Path(u.port).resolve()) if Path(u.port).exists() else u.port for u in rig.units
+        ]
+        addresses += [instrument.resource for instrument in rig.instruments]
+    with (
+        locked(addresses),
+        reaching as access,
+        closing(Bench(site, replace(access, should_stop=should_stop), seed)) as bench,
+    ):
+        yield bench
+
+
+def bare_site(rig: Rig | str | Path) -> Site:
+    """The rig's own units, for work that needs no layout."""
+    if is_emulated(rig):
+        like = str(rig).partition(":")[2]
+        if like.lower() in ("", "installed"):
+            return Site.model_validate({"units": list("ABCDEF"), "links": []})
+        rig = like
+    rig = rig if isinstance(rig, Rig) else load_rig(rig)
+    return Site.model_validate(
+        {"name": rig.name, "units": [u.name for u in rig.units], "links": []}
+    )
