@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint peers soak bench clean
 
 demo: .venv/installed-run
 	@rm -rf build/demo && mkdir -p build/demo
@@ -15,6 +15,17 @@ lint: .venv/installed-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+
+# Needs chromium, ser2net and a CJK font from the system.
+peers: .venv/installed-test build/clients/installed build/labgrid/installed
+	$(BIN)/pytest -q tests/peers
+
+soak: .venv/installed-test
+	$(BIN)/python -m tests.campaign.soak faults
+	$(BIN)/python -m tests.campaign.soak kills
+
+bench: build/bench/installed
+	build/bench/bin/python -m tests.benchmarks $(ONLY)
 
 clean:
 	rm -rf .venv build dist
@@ -30,3 +41,13 @@ $(BIN)/python:
 .venv/installed-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
 	@touch $@ .venv/installed-run
+
+# Other people's tools get environments of their own: labgrid installs a fork of pyserial.
+PACKAGES_clients := mobly==1.13.1 qcodes==0.58.0 pyvisa-py 'standard-telnetlib; python_version >= "3.13"'
+PACKAGES_labgrid := labgrid==26.0.1
+PACKAGES_bench := --editable . openhtf==1.6.3 pytest-embedded-serial==2.9.3 simpy==4.1.2 stormpy==2.0.0
+
+build/%/installed:
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet $(PACKAGES_$*)
+	@touch $@

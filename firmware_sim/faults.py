@@ -1,6 +1,7 @@
 """What `--fault` can do to an emulated bench (docs/emulator.md). Firmware bugs are in `defects`."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 from firmware_sim.bench import EmulatedBench
@@ -162,11 +163,18 @@ def _lost_output_on_miss(target: Target) -> None:
     """Only a unit that has not heard loses output, so dropping void trials would flatter it."""
     bench = target.bench
 
-    def strike(unit: int) -> None:
-        if bench.units[unit].firmware.state == "standby":
-            _once(bench.unit_ports[unit].outgoing, lambda sink, data: None)
+    armed: set[Port] = set()
 
-    target.now_and_then(strike, chance=1, within_s=0.1)
+    def lose_first_answer(port: Port, sink: Sink, data: bytes) -> None:
+        flooded = any(unit.firmware.state == "alarm" for unit in bench.units)
+        if port in armed and flooded and b"state=standby" in data:
+            armed.remove(port)
+        else:
+            sink(data)
+
+    for port in target.ports:
+        port.outgoing.append(partial(lose_first_answer, port))
+    target.now_and_then(lambda _: armed.update(target.ports), chance=1, within_s=0)
 
 
 def _overrun(target: Target) -> None:

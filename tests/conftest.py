@@ -2,9 +2,13 @@ from itertools import count
 
 import pytest
 from hypothesis import settings
+from typer.testing import CliRunner
 
 import harness
-import harness.api
+from harness.cli.app import app
+from harness.rig.emulated import twin
+
+pytest_plugins = ["pytester"]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -14,16 +18,26 @@ settings.load_profile("seeded")
 def campaign(tmp_path, monkeypatch):
     """Runs an emulated campaign. `meddle` gets the emulator first, and `campaign.record` after."""
     numbers = count()
-    build = harness.api.build_emulator
+    build = twin.build_twin
 
-    def run(site, meddle=lambda emulator: None, seed=1, **options):
+    def run(site, meddle=lambda emulator: None, seed=1, rig="emulated", **options):
         def build_and_meddle(*arguments, **keywords):
             run.emulator = build(*arguments, **keywords)
             meddle(run.emulator)
             return run.emulator
 
-        monkeypatch.setattr(harness.api, "build_emulator", build_and_meddle)
+        monkeypatch.setattr(twin, "build_twin", build_and_meddle)
         run.record = tmp_path / f"record-{next(numbers)}.sqlite"
-        return harness.run_campaign(site, "emulated", run.record, seed=seed, **options)
+        return harness.run_campaign(site, rig, run.record, seed=seed, **options)
 
     return run
+
+
+@pytest.fixture
+def alarmrig(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def invoke(line, *more):
+        return CliRunner().invoke(app, [*line.split(), *map(str, more)], catch_exceptions=False)
+
+    return invoke

@@ -3,17 +3,22 @@
 import subprocess
 import sys
 import time
+import tomllib
 from contextlib import contextmanager
 from pathlib import Path
 
 import networkx as nx
+import pytest
+import tomli_w
 from scipy.stats import binomtest
 
-from harness import Site, load_site
+from harness import Site, import_log, load_site
 
 ROOT = Path(__file__).parent.parent
-HOUSE = ROOT / "fixtures" / "house.toml"
+FIXTURES = ROOT / "fixtures"
+HOUSE = FIXTURES / "house.toml"
 COMMAND = [sys.executable, "-m", "harness"]
+posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs ptys and signals")
 
 # name: (published, the last unit misses an alarm from unit 1, worst pair), from an outside solver.
 CHECK_VALUES = {
@@ -47,15 +52,50 @@ BURST_CHECK_VALUES = {
 }
 
 
-def site_of(links, **tables):
+def site_of(links, /, **tables):
     """A site from "ab bc" or from a graph."""
     graph = nx.Graph([tuple(link) for link in links.split()]) if isinstance(links, str) else links
     return Site.model_validate({"units": sorted(graph), "links": list(graph.edges)} | tables)
 
 
+def changed(site, **tables):
+    return Site.model_validate(load_site(site).as_table() | tables)
+
+
 def catalog_site(name, **tables):
-    table = load_site(f"catalog:{name}").model_dump(by_alias=True, exclude_none=True)
-    return Site.model_validate(table | tables)
+    return changed(f"catalog:{name}", **tables)
+
+
+def outside_data(name):
+    path = ROOT.parent / "shared" / "data" / name
+    if not path.exists():
+        pytest.skip(f"needs {name}, which was made by others and is not part of the project")
+    return path
+
+
+def write_toml(path, table):
+    Path(path).write_text(tomli_w.dumps(table), encoding="utf-8")
+    return Path(path)
+
+
+def edited(source, change, path):
+    table = tomllib.loads(Path(source).read_text(encoding="utf-8"))
+    change(table)
+    return write_toml(path, table)
+
+
+def imported(folder, failed, name="log", first=1, **criteria):
+    """Two units. From `a` the trials fail as listed, and from `b` none does."""
+    rows = ["trial,origin,receiver,received"]
+    for number, fails in enumerate(failed, start=first):
+        rows += [f"{number},a,b,{int(not fails)}", f"{number},b,a,1"]
+    (folder / f"{name}.csv").write_text("\n".join(rows))
+    site = site_of("ab", criteria=criteria)
+    return import_log(site, folder / f"{name}.csv", folder / f"{name}.sqlite")
+
+
+def message_of(findings, code):
+    return " ".join(notice.message for notice in findings.warnings if notice.code == code)
 
 
 def random_layout(units, seed):

@@ -45,8 +45,8 @@ def run_campaign(
     """
     label, site = site_label(site), load_site(site)
     choice = choose_rig(rig, site, faults, firmware)
-    with located_in(label):
-        plan = plan_campaign(site, choice.rig.wiring, seed, trials, max_trials, origins)
+    with located_in(f"{label} on rig {choice.label}"):
+        plan = plan_campaign(site, choice.rig, seed, trials, max_trials, origins)
     start(plan, choice, Path(out), Hooks(on_progress, should_stop, operator), label)
     return read_findings(out)
 

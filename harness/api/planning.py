@@ -55,7 +55,7 @@ def forecast_campaign(
     loaded = load_site(site)
     described = choose_rig(rig, loaded).rig
     with located_in(site_label(site)):
-        return outlook(plan_campaign(loaded, described.wiring, 0, trials, max_trials), described)
+        return outlook(plan_campaign(loaded, described, 0, trials, max_trials), described)
 
 
 def list_catalog(atlas_units: int | None = None) -> list[CatalogEntry]:

@@ -21,7 +21,7 @@ from harness.site.triallog import LoggedTrial, read_log
 def import_log(site: Site, log: Path, out: Path, fixed_trials: int | None) -> None:
     check_new(out)
     trials = read_log(log, site)
-    plan = plan_campaign(site, "installed", 0, fixed_trials, imported=True)
+    plan = plan_campaign(site, None, 0, fixed_trials)
     for origin in site.alarm_names if fixed_trials else ():
         if (made := sum(trial.origin == origin for trial in trials)) > plan.max_trials:
             raise InputError(

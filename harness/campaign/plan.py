@@ -4,7 +4,6 @@ import math
 import secrets
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Literal
 
 from harness.errors import InputError
 from harness.evidence import PairPlan
@@ -12,12 +11,12 @@ from harness.predict.cases import Case, every_case, solve_cases
 from harness.predict.published import published_misses
 from harness.predict.rates import Rates, UnpredictableError, silences, solve
 from harness.record.header import MAX_TRIALS, Condition, Plan
+from harness.rig.description import Rig
+from harness.rig.wiring import as_made
 from harness.site.model import Link, Site
 from harness.site.schema import Names
 from harness.site.variants import reciprocal, settled, weakened
 from harness.stats.rule import reject_shares
-
-Wiring = Literal["mesh", "hub", "installed"]
 
 MOST_LINKS_COMBINED = 4
 _SEEDS = 2**63
@@ -26,13 +25,14 @@ _EFFORT = 0.25  # a prediction only steers the trials, and its error is allowed 
 
 def plan_campaign(
     site: Site,
-    wiring: Wiring,
+    rig: Rig | None,
     seed: int | None = None,
     trials: int | None = None,
     max_trials: int | None = None,
     origins: Sequence[str] = (),
-    imported: bool = False,
 ) -> Plan:
+    """Without a rig, the trials were made elsewhere."""
+    wiring, imported = rig.wiring if rig else "installed", rig is None
     seed, chosen = choose_seed(seed), _choose_origins(site, origins)
     if wiring == "installed" and site.criteria.reserve_db and not imported:
         raise InputError("criteria, reserve_db: installed units have no attenuators to take it off")
@@ -46,6 +46,8 @@ def plan_campaign(
     no_prediction = None
     for name, condition in list(conditions.items()):
         variant = site if condition.links == site.links else site.with_links(condition.links)
+        if rig and not site.predictions:
+            variant = as_made(variant, rig)
         rates = None
         try:
             rates = _predict(site, variant, wiring != "installed", _EFFORT / len(conditions) ** 0.5)

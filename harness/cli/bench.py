@@ -160,7 +160,7 @@ def margin(
     fault: options.Faults = None,
     as_json: options.Json = False,
 ) -> None:
-    """Find where links fall off; without --rig, predict their outage."""
+    """Measure where links fall off, or predict their outage."""
     if rig is None:
         with reporting_errors(as_json):
             from harness.cli.screens.bench import show_link_margins

@@ -134,7 +134,7 @@ def scan_trials(db: sqlite3.Connection, plan: Plan) -> Scan:
                 scan.altered = f"trial {number} was added"
             if reason := row[13] or void_reason:
                 scan.void_reasons[reason] += 1
-            if not row[13]:
+            if not (row[13] or scan.altered):  # what follows a break may not even be readable
                 streams[condition, origin].add(number, level_db, bool(void_reason), letters, times)
                 if row[10]:
                     causes = json.loads(row[10])

@@ -48,13 +48,17 @@ def facts(entries: Iterable[tuple[str, str | None]], signature: bool = False) ->
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[Cell]]) -> Block:
     """A heading that starts with `>` is a column of figures."""
+    cells = [[[cell, ""] if isinstance(cell, str) else list(cell) for cell in row] for row in rows]
+    longest = [
+        max([*map(len, text.split()), *(len(row[place][0]) for row in cells)])
+        for place, text in enumerate(headings)
+    ]
     return {
         "type": "table",
         "headings": [text.removeprefix(">") for text in headings],
         "figures": [text.startswith(">") for text in headings],
-        "rows": [
-            [[cell, ""] if isinstance(cell, str) else list(cell) for cell in row] for row in rows
-        ],
+        "widths": [min(length, 22 if len(headings) > 3 else 60) + 3 for length in longest],
+        "rows": cells,
     }
 
 

@@ -90,8 +90,9 @@ def _draw(
         ]
         or "-",
     )
-    axes.add_collection(lines)
+    axes.add_collection(lines, autolim=False)
     axes.update_datalim(list(points.values()))
+    axes.autoscale_view()
     labels = unit_labels(site)
     axes.margins(0.04 + 0.007 * max(map(len, labels.values())), 0.1)
     for unit in site.units:

@@ -16,6 +16,7 @@ _INCIDENTS = {
     "hung": ("hang", "a unit that does not answer in a trial has failed it"),
     "few-bursts": ("short transmission", "fewer bursts were sent than the protocol has"),
 }
+_NOTABLE_GAP = 0.02
 _ENDINGS = {
     None: "is still running, or was killed",
     End.INTERRUPTED: "was interrupted",
@@ -200,6 +201,7 @@ def _assumptions(evidence: Evidence) -> Iterator[tuple[str, str]]:
             "assumed-margin",
             f"{count(len(bare), 'link')} without a loss: each was taken to have {SOLID_MARGIN_DB:g} dB of margin.",
         )
+    yield from _coarse_steps(evidence)
     if (
         header.paths.keys()
         and header.rig.get("wiring") != "installed"
@@ -208,4 +210,23 @@ def _assumptions(evidence: Evidence) -> Iterator[tuple[str, str]]:
         yield (
             "made-two-way",
             "Links that differ by direction were made as weak as their weaker direction.",
+        )
+
+
+def _coarse_steps(evidence: Evidence) -> Iterator[tuple[str, str]]:
+    gaps = []
+    for check in evidence.last_checks:
+        site = evidence.plan.site_in(check.condition)
+        stated = {link.ends: site.delivery_of(link, still_air=True) for link in site.links}
+        gaps += [
+            (stated[way] - each.expected, stated[way], each.expected, way)
+            for each in check.readings
+            if each.loss_db and each.expected and (way := (each.sender, each.receiver)) in stated
+        ]
+    if gaps and max(gaps)[0] > _NOTABLE_GAP:
+        _, wanted, made, (a, b) = max(gaps)
+        yield (
+            "coarse-steps",
+            f"The attenuators' steps made marginal links worse than the site says: that between '{a}'"
+            f" and '{b}' was up in {percent(made)} of frames, not {percent(wanted)}. The model allows for it.",
         )

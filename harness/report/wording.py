@@ -28,9 +28,9 @@ def percent(share: float | None, beside: float | None = None) -> str:
         return f"{100 * share:.0f} %"
     for decimals in range(2, 8):
         text = f"{100 * share:.{decimals}f}"
-        if float(text) and (beside is None or text != f"{100 * beside:.{decimals}f}"):
+        if 0 != float(text) != 100 and (beside is None or text != f"{100 * beside:.{decimals}f}"):
             return f"{text} %"
-    return f"{100 * share:.3g} %"
+    return f"{100 * share:.3g} %" if share < 0.5 else "over 99.99 %"
 
 
 def setting(share: float) -> str:

@@ -1,5 +1,6 @@
 """Turns what a user names as SITE into a site, and a site back into a file."""
 
+import json
 import math
 from collections.abc import Sequence
 from pathlib import Path
@@ -61,14 +62,26 @@ def site_label(source: Site | str | Path) -> str:
 
 def save_site(site: Site, path: str | Path) -> None:
     """Write a new site file."""
-    table = site.model_dump(mode="json", by_alias=True, exclude_defaults=True, exclude={"links"})
-    table["units"] = [unit if len(unit) > 1 else unit["name"] for unit in table["units"]]
-    table["links"] = [
-        link.model_dump(mode="json", by_alias=True, exclude_defaults=True)
-        for link in site.links
-        if link.estimated_db is None or site.floor_plan is None
+    table = site.model_dump(mode="json", by_alias=True, exclude_defaults=True)
+    units = [unit if len(unit) > 1 else unit["name"] for unit in table.pop("units")]
+    links = [
+        link for link in table.pop("links") if not (site.floor_plan and "estimated_db" in link)
     ]
-    write_new(Path(path), tomli_w.dumps({"format": site.format} | table))
+    head = {"format": site.format} | {
+        key: table.pop(key) for key in ("name", "measured_on") if key in table
+    }
+    lists = "".join(
+        f"{key} = [\n" + "".join(f"  {_inline(each)},\n" for each in items) + "]\n"
+        for key, items in (("units", units), ("links", links))
+    )
+    write_new(Path(path), f"{tomli_w.dumps(head)}{lists}\n{tomli_w.dumps(table)}".rstrip() + "\n")
+
+
+def _inline(value: object) -> str:
+    """One entry on one line, which tomli_w would spread over many."""
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_inline(each)}" for key, each in value.items()) + " }"
+    return json.dumps(value, ensure_ascii=False)
 
 
 def _read_named_files(table: dict[str, Any], folder: Path) -> None:

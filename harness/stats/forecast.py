@@ -36,7 +36,10 @@ def forecast(
         key = (criteria, round(pair.predicted or 0, 4), pair.reject_share)
         if key not in edges:
             rule = Rule(criteria, [pair] * len(looks), fixed_trials)
-            edges[key] = _edge(looks, lambda t, r=rule: ~r.accepts(t)), _edge(looks, rule.rejects)  # type: ignore[misc]
+            edges[key] = (
+                first_failures_beyond(looks, lambda t, r=rule: ~r.accepts(t)),
+                first_failures_beyond(looks, rule.rejects),
+            )  # type: ignore[misc]
         more = np.diff(looks, prepend=0).astype(int)
         failures = random.binomial(more, pair.predicted or 0, (_CAMPAIGNS, len(looks))).cumsum(
             axis=1
@@ -55,7 +58,7 @@ def forecast(
     return Forecast(trials, dict(zip(Verdict, map(float, shares), strict=True)))
 
 
-def _edge(looks: Floats, beyond: Callable[[Tally], Flags]) -> Floats:
+def first_failures_beyond(looks: Floats, beyond: Callable[[Tally], Flags]) -> Floats:
     """For each number of trials, the fewest failures of which `beyond` holds."""
     low, high = np.zeros(len(looks)), looks + 1
     while (low < high).any():

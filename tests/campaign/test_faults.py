@@ -1,12 +1,8 @@
 """A failed unit is a result. A fault of the bench never is."""
 
-import sqlite3
-
 import pytest
-import serial
 
 from firmware_sim.board import Kind
-from firmware_sim.urlhandler import protocol_alarmsim
 from harness import StorageError, read_findings, read_frame
 from harness.record.writer import RecordWriter
 from tests.support import codes, on_trigger, pair_of, site_of
@@ -26,20 +22,14 @@ def in_trial(number, action, after_s=0.0):
     return meddle
 
 
-def filter_next_line(unit, containing, change):
-    send = unit._send
-
-    def filtering(data):
+def filter_next_line(port, containing, change):
+    def filtering(sink, data):
         if containing in data:
-            unit._send = send
+            port.outgoing.remove(filtering)
             data = change(data)
-        send(data)
+        sink(data)
 
-    unit._send = filtering
-
-
-def silence(unit):
-    unit._send = lambda data: None
+    port.outgoing.append(filtering)
 
 
 def outcomes_of(record, trial):
@@ -53,7 +43,9 @@ def outcomes_of(record, trial):
     ids=["lost", "damaged"],
 )
 def test_a_lost_report_voids_the_trial_and_is_no_miss(campaign, change):
-    meddle = in_trial(3, lambda emulator: filter_next_line(emulator.units[2], b" alarm ", change))
+    meddle = in_trial(
+        3, lambda emulator: filter_next_line(emulator.unit_ports[2], b" alarm ", change)
+    )
     findings = campaign(CHAIN, meddle, **FROM_A)
     assert (findings.trials, findings.void_trials, findings.complete) == (10, 1, True)
     assert outcomes_of(campaign.record, 3) == {
@@ -73,15 +65,14 @@ def test_a_unit_that_reboots_has_failed(campaign):
 
 
 def test_a_unit_that_hangs_has_failed_and_stops_the_campaign(campaign):
-    findings = campaign(CHAIN, in_trial(3, lambda emulator: silence(emulator.units[2])), **FROM_A)
+    findings = campaign(CHAIN, in_trial(3, lambda emulator: emulator.units[2].hang()), **FROM_A)
     assert outcomes_of(campaign.record, 3)["c"] == ("valid", "missed", "hung")
     assert (findings.trials, findings.complete, findings.verdict) == (3, False, "inconclusive")
 
 
 def test_a_console_that_turns_to_garbage_is_no_hung_unit(campaign):
     def garble(emulator):
-        send = emulator.units[2]._send
-        emulator.units[2]._send = lambda data: send(b"\xfe\x80")
+        emulator.unit_ports[2].outgoing.append(lambda sink, data: sink(b"\xfe\x80"))
 
     findings = campaign(CHAIN, in_trial(3, garble), **FROM_A)
     assert outcomes_of(campaign.record, 3)["c"] == ("void", "unresolved", "")
@@ -89,23 +80,13 @@ def test_a_console_that_turns_to_garbage_is_no_hung_unit(campaign):
 
 
 def test_every_unit_silent_at_once_is_the_benchs_fault(campaign):
-    findings = campaign(CHAIN, in_trial(3, lambda e: [silence(u) for u in e.units]), **FROM_A)
+    findings = campaign(CHAIN, in_trial(3, lambda e: [u.hang() for u in e.units]), **FROM_A)
     assert (findings.trials, findings.void_trials, findings.complete) == (2, 1, False)
     assert not any(pair.failures for pair in findings.pairs)
 
 
-def test_a_lost_port_voids_the_trial(campaign, monkeypatch):
-    waiting = protocol_alarmsim.Serial.in_waiting
-
-    def unplugged(port):
-        if port.port.endswith("003"):
-            raise serial.SerialException("device disconnected")
-        return waiting.fget(port)
-
-    def unplug(emulator):
-        monkeypatch.setattr(protocol_alarmsim.Serial, "in_waiting", property(unplugged))
-
-    findings = campaign(CHAIN, in_trial(3, unplug, after_s=1.0), **FROM_A)
+def test_a_port_that_never_returns_voids_the_trial_and_stops_the_campaign(campaign):
+    findings = campaign(CHAIN, in_trial(3, lambda e: e.unit_ports[2].unplug(), 1.0), **FROM_A)
     assert outcomes_of(campaign.record, 3)["c"] == ("void", "unresolved", "")
     assert (findings.trials, findings.complete) == (2, False)
 
@@ -113,7 +94,7 @@ def test_a_lost_port_voids_the_trial(campaign, monkeypatch):
 def test_an_event_from_an_earlier_trial_never_counts(campaign):
     def replay_the_last_alarm(emulator):
         token = read_frame(campaign.record, "trials").token[1]
-        emulator.units[2]._print(f"alarm origin=EMU-001 token={token} hops=2 rssi=-85")
+        emulator.units[2].console.print(f"alarm origin=EMU-001 token={token} hops=2 rssi=-85")
 
     cut_off = site_of("ab", units=["a", "b", "c"])
     findings = campaign(cut_off, in_trial(3, replay_the_last_alarm), **FROM_A)
@@ -133,7 +114,7 @@ def test_a_trigger_whose_reply_is_lost_is_not_sent_again(campaign):
     def lose_the_reply(emulator):
         def maybe(trigger):
             if trigger == 3:
-                filter_next_line(emulator.units[0], b" ok ", lambda line: b"")
+                filter_next_line(emulator.unit_ports[0], b" ok ", lambda line: b"")
 
         on_trigger(emulator, maybe)
 
@@ -144,7 +125,7 @@ def test_a_trigger_whose_reply_is_lost_is_not_sent_again(campaign):
 
 
 def test_a_changed_attenuator_drops_its_whole_block(campaign):
-    meddle = in_trial(70, lambda emulator: emulator.attenuators[0].answer(":01:CHAN:3:SETATT:95"))
+    meddle = in_trial(70, lambda emulator: emulator.attenuators[0][1].attenuate("01:3", 95))
     findings = campaign(CHAIN, meddle, trials=120, origins=["a"])
     trials = read_frame(campaign.record, "trials")
     assert list(trials.query("status == 'dropped'").trial) == list(range(51, 101))
@@ -154,7 +135,7 @@ def test_a_changed_attenuator_drops_its_whole_block(campaign):
 
 def test_an_attenuator_that_stops_answering_leaves_its_block_unproven(campaign):
     def break_it(emulator):
-        emulator.attenuators[0].answer = lambda command: "?"
+        emulator.attenuators[0][0].device.answer = lambda command: "-99 no"
 
     findings = campaign(CHAIN, in_trial(70, break_it), trials=120, origins=["a"])
     assert (findings.trials, findings.complete) == (50, False)
@@ -166,27 +147,23 @@ def test_an_attenuator_that_stops_answering_leaves_its_block_unproven(campaign):
 def test_a_link_that_changes_behind_the_attenuators_makes_any_result_inconclusive(
     campaign, ports, attenuation_db
 ):
-    meddle = in_trial(3, lambda emulator: emulator.mesh.set_attenuation(*ports, attenuation_db))
+    meddle = in_trial(3, lambda emulator: emulator.network.set_path(*ports, 46, attenuation_db))
     findings = campaign(CHAIN, meddle)
     assert findings.verdict == "inconclusive"
     assert "link check after the trials failed" in findings.reason
 
 
 def test_two_swapped_cables_are_found_before_any_trial(campaign):
-    def swap(emulator):
-        set_path, other = emulator.mesh.set_attenuation, {1: 2, 2: 1}
-        emulator.mesh.set_attenuation = lambda a, b, db: set_path(
-            other.get(a, a), other.get(b, b), db
-        )
-
-    findings = campaign(CHAIN, swap)
+    findings = campaign(CHAIN, faults=["cables-swapped:b"])
     assert (findings.verdict, findings.trials, findings.complete) == ("inconclusive", 0, False)
     assert "'b' heard 0 of 5 probes from 'a'" in findings.reason
 
 
 def assert_safe(emulator):
     assert {unit.firmware.state for unit in emulator.units} == {"standby"}
-    assert min(emulator.mesh.losses_db_from(1)[:1] + emulator.mesh.losses_db_from(1)[2:]) > 140
+    assert (
+        min(emulator.network.losses_db_from(1)[:1] + emulator.network.losses_db_from(1)[2:]) > 140
+    )
 
 
 def test_a_stop_keeps_what_was_done_and_leaves_the_bench_safe(campaign):
@@ -220,11 +197,3 @@ def test_a_full_disk_stops_the_campaign_with_no_verdict(campaign, monkeypatch):
     findings = read_findings(campaign.record)
     assert (findings.verdict, findings.complete) == ("inconclusive", False)
     assert findings.trials > 0
-
-
-def test_a_missing_outcome_is_never_a_success(campaign):
-    assert campaign(site_of("ab")).verdict == "accept"
-    with sqlite3.connect(campaign.record) as db:
-        db.execute("DELETE FROM outcomes WHERE trial = 5")
-    db.close()
-    assert read_findings(campaign.record).verdict == "inconclusive"

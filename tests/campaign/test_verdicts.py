@@ -45,7 +45,7 @@ def test_relays_collide_in_the_demo_house_and_it_is_accepted(campaign):
 def test_the_same_seed_gives_the_same_trials_and_another_does_not(campaign):
     def outcomes(seed):
         campaign(HOUSE, seed=seed, trials=15)
-        return read_frame(campaign.record)
+        return read_frame(campaign.record).drop(columns="started_at")
 
     assert outcomes(7).equals(outcomes(7))
     assert not outcomes(7).equals(outcomes(8))
@@ -81,19 +81,17 @@ def test_a_marginal_link_is_set_no_better_than_the_site_says(campaign):
     findings = campaign(Site.model_validate({"units": ["a", "b"], "links": [link]}), trials=400)
     [expected] = set(read_frame(campaign.record, "link_checks").expected)
     assert 0.62 < expected <= 0.7
-    assert findings.verdict == "reject"
+    assert (findings.verdict, "coarse-steps" in codes(findings)) == ("reject", True)
+    assert findings.pairs[0].predicted == pytest.approx(1 - expected)
     assert_within_sampling_error(findings.pairs[0].failures, 400, 1 - expected)
 
 
 @pytest.mark.parametrize(("required", "verdict"), [(False, "accept"), (True, "reject")])
 def test_worse_than_predicted_rejects_only_where_agreement_is_required(campaign, required, verdict):
-    def few_holdoffs(emulator):
-        for unit in emulator.units:
-            draw = unit.firmware._random.randrange
-            unit.firmware._random.randrange = lambda n, draw=draw: draw(3 if n == 16 else n)
-
     criteria = {"max_failure_probability": 0.6, "require_agreement": required}
-    findings = campaign(catalog_site("1-2-1+23", criteria=criteria), few_holdoffs, trials=100)
+    findings = campaign(
+        catalog_site("1-2-1+23", criteria=criteria), faults=["few-slots"], trials=300
+    )
     assert (findings.verdict, findings.model_check) == (verdict, "worse")
     assert "worse-than-predicted" in codes(findings)
 

@@ -3,42 +3,27 @@ import signal
 import socket
 import subprocess
 import sys
-import tomllib
 from pathlib import Path
 
 import pytest
-import tomli_w
-from typer.testing import CliRunner
 
 import harness
-from harness.cli.app import app
-from tests.support import COMMAND, HOUSE, ROOT, assert_within_sampling_error, served, wait_until
-
-posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs ptys and signals")
-
-
-@pytest.fixture
-def alarmrig(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def invoke(line, *more):
-        arguments = [*line.split(), *map(str, more)]
-        return CliRunner().invoke(app, arguments, catch_exceptions=False)
-
-    return invoke
+from tests.support import (
+    COMMAND,
+    HOUSE,
+    ROOT,
+    assert_within_sampling_error,
+    edited,
+    posix_only,
+    served,
+    wait_until,
+)
 
 
 @pytest.fixture(scope="module")
 def bench(tmp_path_factory):
     with served("catalog:1-2-1", tmp_path_factory.mktemp("bench"), "--speed", "300") as rig:
         yield rig
-
-
-def edited(rig, change):
-    table = tomllib.loads(rig.read_text(encoding="utf-8"))
-    change(table)
-    Path("rig.toml").write_text(tomli_w.dumps(table), encoding="utf-8")
-    return "rig.toml"
 
 
 @pytest.mark.parametrize(
@@ -121,15 +106,17 @@ def test_a_refusal_is_clear_and_touches_nothing(alarmrig, line, code, message):
 
 
 def test_an_internal_fault_does_not_exit_as_a_rejection(alarmrig, monkeypatch):
-    monkeypatch.setattr(harness, "list_catalog", lambda: 1 / 0)
+    monkeypatch.setattr(harness, "list_catalog", lambda _: 1 / 0)
     result = alarmrig("catalog --json")
     assert result.exit_code == 4
     assert "ZeroDivisionError" in json.loads(result.stdout)["error"]
 
 
 def test_help_loads_nothing_heavy():
-    heavy = "{'numpy', 'pandas', 'pydantic', 'pyvisa', 'serial', 'networkx', 'jinja2'}"
-    script = f"import sys, harness.cli.app; print({heavy} & set(sys.modules))"
+    heavy = "{'numpy', 'pandas', 'pydantic', 'pyvisa', 'serial', 'networkx', 'jinja2', 'rich'}"
+    script = (
+        f"import sys, harness.cli.app, harness.pytest_plugin; print({heavy} & set(sys.modules))"
+    )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
 
 
@@ -145,7 +132,7 @@ def test_a_bench_in_another_process_behaves_as_predicted(alarmrig, bench):
 @posix_only
 def test_one_bench_serves_another_site_and_stays_labelled_emulated(alarmrig, bench):
     Path("site.toml").write_text('units = ["x", "y", "z"]\nlinks = [["x", "y"], ["y", "z"]]')
-    rig = edited(bench, lambda table: [table.pop("emulated"), table.pop("speed")])
+    rig = edited(bench, lambda table: [table.pop("emulated"), table.pop("speed")], "rig.toml")
     output = json.loads(alarmrig("run site.toml --trials 1 --origin x --json --rig", rig).stdout)
     assert (output["emulated"], output["trials"], output["complete"]) == (True, 1, True)
 
@@ -164,7 +151,7 @@ def test_consoles_on_tcp(alarmrig, tmp_path):
     ("change", "message"),
     [
         (lambda rig, port: rig["units"][1].update(port="gone"), "unit '2': cannot open port gone"),
-        (lambda rig, port: rig["units"][1].update(serial="X"), "is EMU-002, but the rig file"),
+        (lambda rig, port: rig["units"][1].update(serial="X"), "is EMU-002, but X was expected"),
         (
             lambda rig, port: rig["units"][1].update(port=f"socket://127.0.0.1:{port}"),
             "does not answer",
@@ -181,7 +168,11 @@ def test_consoles_on_tcp(alarmrig, tmp_path):
 def test_a_bench_that_cannot_be_opened_exits_4(alarmrig, bench, change, message):
     with socket.create_server(("127.0.0.1", 0)) as silent:
         port = silent.getsockname()[1]
-        rig = edited(bench, lambda table: [change(table, port), table.update(reply_timeout_s=0.3)])
+        rig = edited(
+            bench,
+            lambda table: [change(table, port), table.update(reply_timeout_s=0.2)],
+            "rig.toml",
+        )
         result = alarmrig("run catalog:1-2-1 --out r.sqlite --rig", rig)
     assert result.exit_code == 4
     assert message in result.stderr

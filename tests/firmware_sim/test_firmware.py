@@ -2,9 +2,9 @@ from random import Random
 
 import pytest
 
-from firmware_sim.air import Air, Antenna, LinkBudget
-from firmware_sim.board import Kind
-from firmware_sim.firmware import Accepted, Firmware, Idle, Settings
+from firmware_sim import Accepted, Board, Channel, Idle, Kind, Message, ReferenceFirmware
+from firmware_sim.air import Air, Antenna, Radios
+from firmware_sim.board import Settings
 from firmware_sim.scheduler import Scheduler
 from tests.support import assert_within_sampling_error
 
@@ -20,15 +20,20 @@ class Chain:
         losses = [
             [loss_db if abs(a - b) == 1 else 200 for b in range(length)] for a in range(length)
         ]
-        air = Air(self.scheduler, losses.__getitem__, LinkBudget(), Random(1))
+        air = Air(self.scheduler, losses.__getitem__, Radios(), Random(1))
         self.units = [
-            Firmware(
-                f"U{port}",
-                Settings(bursts=bursts),
-                self.scheduler,
-                Antenna(air, port),
-                Random(port),
-                lambda event, port=port: self.events.append((port, self.scheduler.now_us, event)),
+            ReferenceFirmware(
+                Board(
+                    f"U{port}",
+                    Settings(bursts=bursts),
+                    self.scheduler,
+                    Antenna(air, port),
+                    Random(port),
+                    lambda event, port=port: self.events.append(
+                        (port, self.scheduler.now_us, event)
+                    ),
+                    restart=None,
+                )
             )
             for port in range(length)
         ]
@@ -48,7 +53,12 @@ def test_a_message_travels_one_hop_a_frame(kind):
     assert chain.run(10) == [kind.value] * 4
     accepted = chain.of_kind(Accepted)
     assert [event.message.hops for _, _, event in accepted] == [0, 1, 2, 3]
-    assert [event.rssi_dbm for _, _, event in accepted] == [None, -85, -85, -85]
+    assert [event.heard and event.heard.rssi_dbm for _, _, event in accepted] == [
+        None,
+        -85,
+        -85,
+        -85,
+    ]
     assert [time_us // FRAME_US for _, time_us, _ in accepted] == [0, 0, 1, 2]
     assert [time_us / FRAME_US for _, time_us, _ in chain.of_kind(Idle)] == [1, 2, 3, 4]
 
@@ -101,3 +111,16 @@ def test_the_sensitivity_edge_is_soft(loss_db, up):
         chain.units[0].originate(Kind.PROBE, str(token))
         chain.run(0.5)
     assert_within_sampling_error(len(chain.of_kind(Accepted)), 2000, up)
+
+
+@pytest.mark.parametrize(("capture_db", "decoded"), [(None, None), (6, "near"), (12, None)])
+def test_a_much_stronger_burst_is_captured(capture_db, decoded):
+    scheduler = Scheduler()
+    air = Air(
+        scheduler, lambda port: [0, 0, 80 + 10 * port], Radios(capture_db=capture_db), Random(1)
+    )
+    for port, name in enumerate(["near", "far"]):
+        air.transmit(port, Message(Kind.ALARM, name, "t", 0), 1000)
+    scheduler.run_until(500)
+    heard = air.sample(2)
+    assert (None if heard is Channel.NOISE else heard.message.origin) == decoded

@@ -41,11 +41,12 @@ def test_repeated_bursts(name, bursts):
     assert pair.published is None
 
 
-@pytest.mark.parametrize(("units", "layouts", "acceptable"), [(4, 6, 5), (5, 21, 17), (6, 112, 73)])
-def test_how_many_connected_layouts_are_acceptable(units, layouts, acceptable):
-    graphs = [g for g in nx.graph_atlas_g() if len(g) == units and nx.is_connected(g)]
-    verdicts = [predict_site(site_of(graph)).verdict for graph in graphs]
-    assert (len(verdicts), verdicts.count("accept")) == (layouts, acceptable)
+def test_how_many_layouts_of_the_atlas_are_acceptable():
+    entries = list_catalog(6)
+    verdicts = [[entry.verdict for entry in entries if entry.units == units] for units in (4, 5, 6)]
+    assert [(len(each), each.count("accept")) for each in verdicts] == [(6, 5), (21, 17), (112, 73)]
+    last = predict_site(f"catalog:{entries[-9].name}")
+    assert last.worst.failure_probability == entries[-9].worst
 
 
 def brute_force_failures(graph, origin, slots, wake, bursts, deadline):
@@ -153,6 +154,18 @@ def test_a_repeater_relays_but_is_in_no_pair():
     assert pairs == [("a", "b", 0), ("b", "a", 0)]
 
 
-def test_a_site_beyond_the_solver_is_refused():
+def test_a_site_beyond_the_exact_solver_is_sampled_and_never_shows_a_bare_zero():
+    graph = nx.complete_graph(24)
+    graph.remove_edge(0, 1)
+    prediction = predict_site(site_of(graph, protocol={"bursts": 2}))
+    unseen, direct = pair_of(prediction, "0", "1"), pair_of(prediction, "0", "2")
+    assert unseen.method == "sampled"
+    assert 0 < unseen.failure_probability < 0.001
+    assert 0 < unseen.standard_error < 0.001
+    assert (direct.method, direct.failure_probability, direct.standard_error) == ("exact", 0, None)
+
+
+def test_sampling_that_would_run_too_long_is_refused(monkeypatch):
+    monkeypatch.setattr("harness.predict.rates._SAMPLING_STEPS", 1000)
     with pytest.raises(InputError, match="work limit"):
         predict_site(site_of(nx.complete_bipartite_graph(2, 40)))

@@ -3,7 +3,7 @@ import sqlite3
 
 import pytest
 
-from harness import InputError, load_rig, load_site, read_findings, read_frame
+from harness import InputError, load_rig, load_site, read_findings, read_frame, verify_record
 from tests.support import HOUSE, ROOT
 
 SAMPLES = ROOT / "tests" / "samples" / "format-1"
@@ -43,8 +43,8 @@ def test_an_unknown_table_is_refused(campaign):
     [
         ("PRAGMA user_version = 99", "has record format 99"),
         ("PRAGMA application_id = 0", "is not an alarmrig record"),
-        ("DROP TABLE outcomes", "no such table"),
-        ("DELETE FROM pairs WHERE rowid = 1", "pairs are not those of its site"),
+        ("DROP TABLE trials", "no such table"),
+        ("DELETE FROM pairs WHERE rowid = 1", "cannot be read as a record"),
     ],
 )
 def test_a_foreign_or_damaged_record_is_refused(tmp_path, damage, message):
@@ -58,8 +58,44 @@ def test_a_foreign_or_damaged_record_is_refused(tmp_path, damage, message):
 
 def test_the_samples_of_format_1_open_whole():
     site = load_site(SAMPLES / "site.toml")
-    assert (len(site.units), len(site.links), site.criteria.deadline_s) == (3, 2, 10)
+    assert (len(site.units), len(site.links), site.criteria.deadline_s) == (4, 4, 10)
     assert len(load_rig(SAMPLES / "rig.toml").paths) == 15
     findings = read_findings(SAMPLES / "record.sqlite")
     assert findings.evidence.header.plan.site == site
-    assert (findings.verdict, findings.trials, len(findings.pairs)) == ("accept", 10, 2)
+    assert (findings.verdict, findings.trials, len(findings.zones)) == ("accept", 100, 4)
+    assert verify_record(SAMPLES / "record.sqlite", (SAMPLES / "digest.txt").read_text()).passed
+    assert len(read_frame(SAMPLES / "record.sqlite")) == 160
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        "UPDATE trials SET outcomes = 'MR' WHERE trial = 3",
+        "UPDATE trials SET latencies_ms = '1,1' WHERE trial = 3",
+        "UPDATE trials SET dropped_reason = 'x' WHERE trial = 3",
+        "UPDATE trials SET void_reason = 'x' WHERE trial = 3",
+        "DELETE FROM trials WHERE trial = 1",
+        "DELETE FROM trials WHERE trial = 50",
+        "DELETE FROM trials WHERE trial = 100",
+        "UPDATE trials SET trial = -trial WHERE trial IN (3, 4);"
+        " UPDATE trials SET trial = 7 + trial WHERE trial < 0",
+        "CREATE TEMP TABLE t AS SELECT * FROM trials WHERE trial = 3; UPDATE t SET trial = 101;"
+        " INSERT INTO trials SELECT * FROM t",
+        "UPDATE campaign SET site = replace(site, '0.5', '0.6')",
+        "UPDATE campaign SET emulated = 0",
+        "UPDATE link_checks SET heard = 4",
+    ],
+)
+def test_any_edit_is_found_and_is_never_accepted(tmp_path, edit):
+    record = shutil.copy(SAMPLES / "record.sqlite", tmp_path)
+    db = sqlite3.connect(record, isolation_level=None)
+    db.executescript(edit)
+    db.close()
+    found = verify_record(record)
+    assert (found.intact, found.verdict) == (False, "inconclusive")
+
+
+def test_another_intact_record_does_not_match_the_digest(campaign):
+    campaign(HOUSE, trials=1)
+    found = verify_record(campaign.record, (SAMPLES / "digest.txt").read_text())
+    assert (found.intact, found.digest_matches, found.passed) == (True, False, False)

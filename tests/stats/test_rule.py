@@ -8,7 +8,8 @@ from harness.evidence import PairCounts, PairPlan
 from harness.site.model import Criteria
 from harness.stats import fixed, sequential
 from harness.stats.agreement import compare
-from harness.stats.rule import Rule, Tally, reject_shares
+from harness.stats.rule import Rule, reject_shares
+from harness.stats.tally import Tally
 
 
 def rule_for(predicted, fixed_trials=None, share=1.0, pairs=1):
@@ -93,6 +94,7 @@ def test_bounds_never_contradict_the_verdict(trials, rate, unresolved, predicted
     [lower], [upper], [found] = *rule.bounds(tally), rule.verdicts(tally)
     assert 0 <= lower <= (failures / trials if trials else 0) <= upper <= 1
     assert found == ("accept" if upper < 0.1 else "reject" if lower > 0.1 else "inconclusive")
+    assert rule.verdict(tally) == found
 
 
 @given(st.integers(1, 2000), st.floats(0, 1), st.floats(0, 1) | st.just(np.nan))

@@ -66,9 +66,9 @@
   } else {
     set text(size: 7.3pt)
     table(
-      columns: b.headings.len(),
+      columns: b.widths.map(width => width * 1fr),
       align: b.figures.map(figures => if figures { right } else { left }),
-      stroke: (bottom: rule),
+      stroke: (x, y) => (bottom: rule),
       inset: (x: 4pt, y: 3.2pt),
       table.header(..b.headings.map(words => text(fill: soft, weight: "bold", words))),
       ..b.rows.map(row => row.map(each => cell(..each))).flatten(),

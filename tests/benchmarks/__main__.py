@@ -1,0 +1,25 @@
+"""Each figure beside its peer, in one run. `make bench ONLY=name` runs one."""
+
+import sys
+import tempfile
+from pathlib import Path
+
+from tests.benchmarks import evidence, prediction, speed
+
+BENCHMARKS = [
+    evidence.trials_to_a_verdict,
+    speed.emulated_trial,
+    speed.console_round_trip,
+    prediction.sampled,
+    prediction.exact,
+    prediction.sizes,
+    speed.scaling,
+    speed.large_report,
+    speed.start_up,
+]
+
+for benchmark in BENCHMARKS:
+    if benchmark.__name__ in sys.argv[1:] or not sys.argv[1:]:
+        with tempfile.TemporaryDirectory() as scratch:
+            for line in benchmark(Path(scratch)):
+                print(f"{benchmark.__name__}: {line}", flush=True)

@@ -1,0 +1,81 @@
+from functools import partial
+from random import Random
+
+import networkx as nx
+import numpy as np
+
+import harness
+from harness.predict import timing
+from harness.predict.network import Network
+from harness.predict.rates import by_sampling, solve
+from tests.benchmarks.measure import command, house, timed
+from tests.benchmarks.peers import simpy_flood, storm_misses
+from tests.support import ROOT, random_layout, site_of
+
+
+def graph_of(site):
+    return nx.Graph(Network.of(site).graph)
+
+
+def cold(work):
+    timing.decode_probabilities.cache_clear()
+    return work()
+
+
+def sampled(_):
+    for site in (harness.load_site("catalog:1-4-1+23+34"), house(12)):
+        graph, random, network = graph_of(site), Random(0), Network.of(site)
+        last = len(graph) - 1
+        peer_s, floods = timed(
+            lambda g=graph, r=random: [simpy_flood(g, 0, r) for _ in range(5000)], 3
+        )
+        ours_s, rates = timed(partial(by_sampling, network, [0], 1_000_000, 1e12), 3)
+        theirs = np.mean([last not in sounded for sounded in floods])
+        assert abs(theirs - rates.miss[0, last]) < 0.025
+        yield (
+            f"{len(graph)} units: {1e6 / ours_s:,.0f} floods/s; SimPy {5000 / peer_s:,.0f};"
+            f" {peer_s / 5000 / (ours_s / 1e6):,.0f} times"
+        )
+
+
+def exact(folder):
+    six = [harness.load_site(f"catalog:{entry.name}") for entry in harness.list_catalog()[2:17]]
+    for sites in (six, [site_of(random_layout(8, seed)) for seed in range(10)]):
+        ours_s, ours = timed(lambda sites=sites: cold(lambda: [solve(site) for site in sites]))
+        graphs = list(map(graph_of, sites))
+        peer_s, theirs = timed(
+            lambda graphs=graphs: [[storm_misses(g, o, folder) for o in sorted(g)] for g in graphs]
+        )
+        gap = np.abs(np.array([rates.miss for rates in ours]) - theirs).max()
+        assert gap < 1e-6
+        assert {rates.method for rates in ours} == {"exact"}
+        yield (
+            f"{len(sites)} layouts of {len(graphs[0])} units: {ours_s:.3f} s; Storm {peer_s:.2f} s;"
+            f" {peer_s / ours_s:.0f} times; values differ by at most {gap:.0e}"
+        )
+
+
+def sizes(folder):
+    seconds, _ = timed(lambda: cold(lambda: harness.list_catalog(6)))
+    yield f"every layout of up to six units, exactly: {seconds:.2f} s"
+    harness.save_site(house(12), folder / "house.toml")
+    seconds, prediction = timed(lambda: cold(lambda: harness.predict_site(folder / "house.toml")))
+    yield f"12-unit house, {prediction.worst.method}: {seconds:.2f} s; as a command {command('predict', folder / 'house.toml')[0]:.2f} s"
+    if (trace := ROOT.parent / "shared" / "data" / "grenoble.k7.gz").exists():
+        yield "Grenoble trace, 50 units, as a command: {:.1f} s, {:.0f} MB".format(
+            *command("predict", trace, "--json")
+        )
+    random = Random(0)
+    links = [
+        {"between": ends, "delivery": random.uniform(0.01, 0.1)}
+        for ends in nx.complete_graph(128).edges
+    ]
+    worst_case = site_of(nx.complete_graph(128), links=links, protocol={"bursts": 16})
+
+    def at_the_limits():
+        try:
+            return f"standard error {harness.predict_site(worst_case).worst.standard_error:.3f}"
+        except harness.InputError:
+            return "refused"
+
+    yield "128 units, all links lossy, 16 bursts: {:.0f} s, {}".format(*timed(at_the_limits))

@@ -1,0 +1,137 @@
+"""Long trials of recovery. The tests run them briefly; `make soak` runs them in full."""
+
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from random import Random
+
+import harness
+from firmware_sim import Kind
+from harness.record.packing import unpack
+from harness.record.reader import RecordReader
+from harness.rig.emulated import twin
+from tests.support import COMMAND, HOUSE, ROOT, wait_until
+
+
+def remember_who_sounded(emulator, note):
+    for place, unit in enumerate(emulator.units):
+        unit.watchers.append(
+            lambda event, place=place: (
+                event.message.kind is Kind.ALARM and note(event.message.token, place)
+            )
+        )
+
+
+def check_against_the_truth(record, sounded):
+    """Returns how many valid trials were checked."""
+    checked = 0
+    with RecordReader(record) as reader:
+        plan = reader.header.plan
+        for start, void_reason, packed, dropped_reason in reader.trials():
+            if not (void_reason or dropped_reason):
+                names = [pair.receiver for pair in plan.streams[start.condition, start.origin]]
+                for result in unpack(names, packed):
+                    truth = (start.token, plan.site.unit_names.index(result.receiver)) in sounded
+                    assert truth == (result.outcome != "missed"), (start, result)
+                checked += 1
+    return checked
+
+
+def committed(record):
+    try:
+        with RecordReader(record) as reader:
+            return reader.rows("SELECT trial, token, outcomes FROM trials WHERE digest IS NOT NULL")
+    except harness.InputError:
+        return []
+
+
+def kill_and_resume(folder, kills, trials):
+    """Returns the findings, after checking that each kill lost and repeated nothing."""
+    record, random = Path(folder) / "killed.sqlite", Random(1)
+    arguments = [
+        "run",
+        HOUSE,
+        "--rig",
+        "emulated",
+        "--seed",
+        "1",
+        "--trials",
+        str(trials),
+        "--out",
+        record,
+    ]
+    kept = []
+    for kill in range(kills):
+        process = subprocess.Popen([*COMMAND, *arguments], cwd=ROOT, stderr=subprocess.DEVNULL)
+        if kill % 4 != 3:  # the others die as they start up
+            wait_until(
+                lambda kept=kept, p=process: (
+                    len(committed(record)) > len(kept) or p.poll() is not None
+                )
+            )
+        time.sleep(random.uniform(0, 1.2 if kill % 4 == 3 else 0.03))
+        seen = committed(record)
+        process.send_signal(signal.SIGKILL)
+        assert process.wait() == -signal.SIGKILL
+        assert seen[: len(kept)] == kept
+        kept = committed(record)
+        assert kept[: len(seen)] == seen
+        arguments = ["resume", record]
+    findings, final = harness.resume_campaign(record), committed(record)
+    assert final[: len(kept)] == kept
+    assert len({token for _, token, _ in final}) == len(final)
+    assert findings.trials == 6 * trials
+    assert findings.void_trials <= kills
+    assert harness.verify_record(record).intact
+    return findings
+
+
+def soak(folder, trials):
+    record, truth = Path(folder) / "soak.sqlite", Path(folder) / "truth.txt"
+    build, resident_mb = twin.build_twin, []
+
+    def note_memory(progress):
+        if progress.trials > trials / 10:
+            resident_mb.append(int(Path("/proc/self/statm").read_text().split()[1]) * 4096 / 1e6)
+
+    with truth.open("w") as file:  # on disk, to keep it out of the memory that is measured
+
+        def build_and_watch(*arguments):
+            emulator = build(*arguments)
+            remember_who_sounded(emulator, lambda token, place: print(token, place, file=file))
+            return emulator
+
+        twin.build_twin = build_and_watch
+        findings = harness.run_campaign(
+            HOUSE,
+            "emulated",
+            record,
+            seed=1,
+            trials=-(-trials // 6),
+            faults=["bench"],
+            on_progress=note_memory,
+        )
+    sounded = {
+        (token, int(place)) for token, place in map(str.split, truth.read_text().splitlines())
+    }
+    assert findings.complete, findings.warnings
+    assert check_against_the_truth(record, sounded) >= trials
+    assert max(resident_mb) - resident_mb[0] < 10, resident_mb
+    print(
+        f"{findings.trials:,} valid trials agree with the emulator; {findings.void_trials:,} void;"
+        f" memory {resident_mb[0]:.0f} to {max(resident_mb):.0f} MB; {findings.verdict}"
+    )
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        if sys.argv[1] == "faults":
+            soak(scratch, 100_000)
+        else:
+            found = kill_and_resume(scratch, kills=200, trials=12_000)
+            print(
+                f"200 kills: {found.trials:,} valid trials, {found.void_trials} void, none lost or repeated"
+            )

@@ -1,0 +1,64 @@
+import networkx as nx
+import pytest
+
+from harness import InputError, resume_campaign
+from tests.support import ROOT, catalog_site, codes, pair_of, site_of
+
+POLITE = f"{ROOT / 'examples' / 'polite_firmware.py'}:Polite"
+CHAIN = site_of("ab bc")
+
+
+@pytest.mark.parametrize(
+    ("fault", "site"),
+    [
+        *((name, "catalog:1-4-1+all") for name in ("same-seed", "no-carrier-sense")),
+        ("few-slots", "catalog:1-2-1+23"),
+        *((f"{name}:b", CHAIN) for name in ("no-relay", "deaf", "slow", "reboot")),
+    ],
+    ids=lambda each: each if isinstance(each, str) else "chain",
+)
+def test_faulty_firmware_is_rejected_where_sound_firmware_is_accepted(campaign, fault, site):
+    assert campaign(site, faults=[fault]).verdict == "reject"
+    sound = campaign(site)
+    assert (sound.verdict, sound.model_check) == ("accept", "consistent")
+
+
+def test_a_deaf_unit_is_named(campaign):
+    assert "weak-radio" in codes(campaign(CHAIN, faults=["deaf:c"]))
+
+
+def test_a_teams_own_protocol_passes_a_chain_and_fails_where_it_cancels_a_needed_relay(campaign):
+    findings = campaign(site_of(nx.path_graph(4)), firmware=POLITE)
+    assert findings.verdict == "accept"
+    assert findings.evidence.header.devices[0].model == "Polite"
+    assert campaign(site_of("ab ac bc cd"), firmware=POLITE).verdict == "reject"
+
+
+def test_own_firmware_must_be_given_again_to_resume(campaign):
+    campaign(CHAIN, firmware=POLITE, max_trials=3)
+    with pytest.raises(InputError, match="firmware again: Polite"):
+        resume_campaign(campaign.record, max_trials=50)
+    assert resume_campaign(campaign.record, max_trials=50, firmware=POLITE).verdict == "accept"
+
+
+def test_capture_rescues_a_hidden_pair_whose_signals_differ(campaign):
+    links = [["1", "2"], ["1", "3"], ["2", "4"], {"between": ["3", "4"], "loss_db": 98}]
+    for radio, misses in (({}, True), ({"capture_db": 6}, False)):
+        site = catalog_site("1-2-1", links=links, radio=radio)
+        pair = pair_of(campaign(site, trials=80, origins=["1"]), "1", "4")
+        assert (pair.failures > 25) == misses
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"faults": ["def:a"]}, "did you mean 'deaf'"),
+        ({"faults": ["deaf:z"]}, "there is no unit 'z'"),
+        ({"firmware": "nowhere.py:X"}, "cannot be loaded"),
+        ({"firmware": POLITE, "faults": ["slow"]}, "builds on ReferenceFirmware"),
+        ({"faults": ["deaf"], "rig": ROOT / "rigs" / "hub.toml"}, "for the emulator"),
+    ],
+)
+def test_a_bad_request_of_the_emulator(campaign, options, message):
+    with pytest.raises(InputError, match=message):
+        campaign(CHAIN, **options)
