@@ -1,4 +1,4 @@
-"""Many sites at once. A site's result depends on it and its place in the list, never on the workers."""
+"""Many sites at once. A result depends on the site and its place in the list, not on workers."""
 
 import re
 import tempfile

@@ -177,8 +177,10 @@ class Session:
         if findings.verdict is Verdict.ACCEPT:
             return findings
         rows = [
-            f"  {pair.origin} -> {pair.receiver}{f' ({pair.condition})' * bool(pair.condition)}: failed"
-            f" {pair.failures}/{pair.trials}, bounds {bounds_text(pair.lower_bound, pair.upper_bound)},"
+            f"  {pair.origin} -> {pair.receiver}{f' ({pair.condition})' * bool(pair.condition)}:"
+            f" failed"
+            f" {pair.failures}/{pair.trials}, bounds"
+            f" {bounds_text(pair.lower_bound, pair.upper_bound)},"
             f" predicted {percent(pair.predicted)}"
             for pair in sorted(findings.pairs, key=concern, reverse=True)[:_PAIRS_SHOWN]
         ]

@@ -138,8 +138,10 @@ def _distinct_trials(readers: Sequence[RecordReader]) -> Iterator[WholeTrial]:
         for trial in reader.trials():
             if owners.setdefault(hash(trial.start), reader.path) != reader.path:
                 raise InputError(
-                    f"{reader.path}: trial {trial.start.token} from '{trial.start.origin}' is also in"
-                    f" {owners[hash(trial.start)]}. If they are two, log them with other numbers or times"
+                    f"{reader.path}: trial {trial.start.token} from '{trial.start.origin}' is"
+                    f" also in"
+                    f" {owners[hash(trial.start)]}. If they are two, log them with other numbers"
+                    f" or times"
                 )
             yield trial
 

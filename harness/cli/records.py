@@ -23,7 +23,8 @@ def report(
             "--output",
             "-o",
             metavar="FILE",
-            help=".html .pdf .json .xml (JUnit) .xlsx, or .csv: pairs, or trials for *trials.csv. Repeatable.",
+            help=".html .pdf .json .xml (JUnit) .xlsx, or .csv: pairs, or trials for"
+            " *trials.csv. Repeatable.",
         ),
     ] = None,
     as_json: options.Json = False,

@@ -75,7 +75,8 @@ def _labgrid_url(place: str, resource: str) -> str:
     holders = re.findall(r"^  (?:acquired|allowed): (.*)$", shown, re.M)
     if me not in ", ".join(holders).split(", "):
         raise BenchError(
-            f"labgrid place '{place}' is not acquired by {me}; run: labgrid-client -p {place} acquire"
+            f"labgrid place '{place}' is not acquired by {me}; run: labgrid-client -p {place}"
+            f" acquire"
         )
     ports = dict(_RESOURCE.findall(shown))
     if resource not in ports:

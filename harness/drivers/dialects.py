@@ -1,4 +1,4 @@
-"""What each make of instrument is told, and what it answers. docs/instruments.md has the sources."""
+"""What each make of instrument is told, and what it answers (docs/instruments.md)."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple

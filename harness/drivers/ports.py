@@ -5,6 +5,7 @@ import os
 import queue
 import sys
 import threading
+from collections import deque
 from typing import NamedTuple, Protocol
 
 import serial
@@ -119,19 +120,21 @@ class PollingReader:
 
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
-        self._ports: dict[str, serial.Serial] = {}
+        self._ports: deque[tuple[str, serial.Serial]] = deque()
 
     def watch(self, source: str, port: serial.Serial) -> None:
-        self._ports[source] = port
+        self._ports.append((source, port))
 
     def read(self, until_s: float) -> Chunk | None:
+        ports = self._ports
         while True:
-            for source, port in self._ports.items():
+            for passed, (source, port) in enumerate(ports):
                 try:
                     if waiting := port.in_waiting:
+                        ports.rotate(-passed - 1)  # so that many replies take one round, not many
                         return Chunk(source, self._clock.now_s(), port.read(waiting))
                 except PORT_ERRORS as error:
-                    del self._ports[source]
+                    del ports[passed]
                     return Chunk(source, self._clock.now_s(), b"", error)
             if self._clock.now_s() >= until_s:
                 return None

@@ -222,7 +222,10 @@ def _moves(site: Site, graph: "nx.Graph[str]", near: list[str]) -> Iterator[tupl
         for other in graph[name]:
             heard = [u for u in graph if u != name and (u == other or u in graph[other])]
             kept = (link for link in site.links if name not in link.ends)
-            message = f"move '{name}' towards '{other}', until it hears just {', '.join(map(repr, heard))}"
+            message = (
+                f"move '{name}' towards '{other}', until it hears just"
+                f" {', '.join(map(repr, heard))}"
+            )
             moved = site.with_links((*kept, *(Link(between=(name, each)) for each in heard)))
             yield Change("move", (name, other), message), moved
 

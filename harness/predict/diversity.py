@@ -1,4 +1,4 @@
-"""Frequency diversity: the outage of N working channels with u spares (docs/fading.md)."""
+"""Frequency diversity: the outage of N working channels with u spares (docs/diversity.md)."""
 
 import math
 from collections.abc import Sequence

@@ -89,13 +89,14 @@ def by_sampling(network: Network, origins: Sequence[int], floods: int, steps: fl
 
     def draw(count: int) -> None:
         for origin in origins:
-            times_s = sampler.draw(origin, count, random).times_s
+            times_s = sampler.draw(origin, count, random, in_order=False).times_s
             missed = np.isinf(times_s)
-            rates.miss[origin] += np.count_nonzero(missed, axis=1)
-            rates.failure[origin] += np.count_nonzero(times_s > deadline_s, axis=1)
+            # Row by row, which numpy counts many times faster than along an axis.
+            rates.miss[origin] += [np.count_nonzero(row) for row in missed]
+            rates.failure[origin] += [np.count_nonzero(row) for row in times_s > deadline_s]
             rates.any_miss[origin] += np.count_nonzero(missed[network.alarms].any(axis=0))
 
-    batch = min(25_000, max(_PILOT_FLOODS, _BATCH_CELLS // (len(network.deliveries) + 1)))
+    batch = min(20_000, max(_PILOT_FLOODS, _BATCH_CELLS // (len(network.deliveries) + 1)))
     done, count = 0, min(floods, _PILOT_FLOODS)
     while count >= min(_PILOT_FLOODS, floods - done) > 0:
         left = work.left

@@ -55,53 +55,83 @@ class Sampler:
         random: np.random.Generator,
         until_quiet: bool = False,
         blame: bool = False,
+        in_order: bool = True,
     ) -> Floods:
-        protocol, size = self._protocol, self._network.size
-        slots, silent = protocol.holdoff_slots, self._silent
-        result = Floods(np.full((size, floods), np.inf, np.float32), np.zeros(floods, np.intp), [])
-        result.times_s[self._row[origin]] = 0
+        """Floods that are only to be counted need not be put back `in_order`."""
+        protocol, size, silent = self._protocol, self._network.size, self._silent
         standby = np.zeros((size, floods), dtype=bool)
         standby[self._row[list(nx.descendants(self._network.digraph, origin))]] = True
         owed = np.zeros((size, floods), dtype=np.uint8)
         owed[self._row[origin]] = protocol.bursts
         late = np.ones((size, floods), dtype=bool)
+        sounded = np.zeros((size, floods), dtype=np.float32)  # in slots; zero until it has
         live, thresholds = np.arange(floods), self._thresholds(random, floods)
-        frame = 0
+        ended: list[tuple[Places, NDArray[np.float32]]] = []
+        frames, collisions, frame = np.zeros(floods, np.intp), [], 0
         while len(live):
             starts = (owed == 0) * silent
             if frame:
-                drawn = random.integers(slots, size=owed.shape, dtype=self._type)
-                starts |= drawn + late * self._type(slots)
-            down = self._draw_down(thresholds, random, len(live))
-            sent, heard = self._sense_carrier(starts, down)
+                starts |= self._draw_slots(random, owed.shape) + late * self._type(
+                    protocol.holdoff_slots
+                )
+            sent, heard = self._sense_carrier(
+                starts, self._draw_down(thresholds, random, len(live))
+            )
             late = sent == starts
             owed -= sent != silent
 
             first, second = self._two_earliest(heard, len(live))
-            cells = np.flatnonzero(standby & (first != silent))
-            start, rival = first.take(cells), second.take(cells)
-            wake = random.random(len(cells), dtype=np.float32) * np.float32(protocol.wake_slots)
-            decoded = (rival == silent) | (wake < rival - start)
+            hearing = standby & (first != silent)
+            decoded = hearing.copy()
+            for rows in _runs(hearing.any(axis=1)):  # most units hear nothing new in most frames
+                wake = _uniform(random, first[rows].shape) * np.float32(
+                    protocol.wake_slots / _DRAW_RANGE
+                )
+                if frame:
+                    decoded[rows] &= (second[rows] == silent) | (wake < second[rows] - first[rows])
+                    wake += first[rows]
+                wake += np.float32(
+                    frame * protocol.frame_slots + protocol.wake_slots / _DRAW_RANGE / 2
+                )
+                wake *= decoded[rows]
+                sounded[rows] += wake
             if blame:
-                result.collisions.append(self._blame(heard, cells[~decoded], live))
-            cells = cells[decoded]
-            rows, columns = np.divmod(cells, len(live))
-            slot = (start + wake)[decoded] + np.float32(frame * protocol.frame_slots)
-            result.times_s[rows, live[columns]] = slot * np.float32(protocol.slot_ms / 1000)
-            standby.put(cells, False)
-            owed.put(cells, protocol.bursts)
-            self._spend(40, 60 * size * len(live))
+                collisions.append(self._blame(heard, np.flatnonzero(hearing ^ decoded), live))
+            standby ^= decoded
+            owed += decoded * np.uint8(protocol.bursts)
+            self._spend(40 + 2 * size, 40 * size * len(live))
 
             frame += 1
             going = owed.any(axis=0) if until_quiet else owed.any(axis=0) & standby.any(axis=0)
-            if until_quiet or np.count_nonzero(going) <= 0.75 * len(live):
-                result.frames[live] = frame
-                kept = np.flatnonzero(going)
+            if until_quiet or np.count_nonzero(going) <= 0.6 * len(live):
+                kept, over = np.flatnonzero(going), np.flatnonzero(~going)
+                frames[live[over]] = frame
+                ended.append((live[over], sounded.take(over, axis=1)))
                 live = live[kept]
-                standby, owed, late = (each.take(kept, axis=1) for each in (standby, owed, late))
+                standby, late = standby.take(kept, axis=1), late.take(kept, axis=1)
+                owed, sounded = owed.take(kept, axis=1), sounded.take(kept, axis=1)
                 if thresholds.shape[1] > 1:
                     thresholds = thresholds.take(kept, axis=1)
-        return result._replace(times_s=result.times_s[self._row])
+        return Floods(self._times_s(ended, origin, in_order), frames, collisions)
+
+    def _times_s(
+        self, ended: list[tuple[Places, NDArray[np.float32]]], origin: int, in_order: bool
+    ) -> NDArray[np.float32]:
+        numbers = np.concatenate([each for each, _ in ended])
+        slots = np.hstack([each for _, each in ended])[self._row]
+        if in_order:
+            slots = slots.take(np.argsort(numbers), axis=1)
+        with np.errstate(divide="ignore"):
+            times_s = (slots + (slots == 0)) / (slots != 0)  # quicker than a masked assignment
+        times_s *= np.float32(self._protocol.slot_ms / 1000)
+        times_s[origin] = 0
+        return np.asarray(times_s)
+
+    def _draw_slots(self, random: np.random.Generator, shape: tuple[int, ...]) -> Slots:
+        slots = self._protocol.holdoff_slots
+        if slots.bit_count() == 1:  # raw bits are several times quicker than a bounded draw
+            return _uniform(random, shape, self._type) & self._type(slots - 1)
+        return random.integers(slots, size=shape, dtype=self._type)
 
     def _thresholds(self, random: np.random.Generator, floods: int) -> NDArray[np.uint16]:
         """A lossy link is down when its draw is above this."""
@@ -121,11 +151,10 @@ class Sampler:
         """A mask that turns a start into silence on each link that is down in this frame."""
         if not len(self._lossy):
             return None
-        cells = len(self._lossy) * floods
-        raw = random.bit_generator.random_raw(cells // 4 + 1).view(np.uint16)[:cells]
+        draws = _uniform(random, (len(self._lossy), floods))
         down = np.zeros((len(self._ways), floods), dtype=self._type)
-        down[self._lossy] = (raw.reshape(-1, floods) > thresholds) * self._silent
-        self._spend(5, 8 * cells)
+        down[self._lossy] = (draws > thresholds) * self._silent
+        self._spend(5, 8 * draws.size)
         return down
 
     def _sense_carrier(self, starts: Slots, down: Slots | None) -> tuple[Slots, Slots]:
@@ -165,3 +194,15 @@ class Sampler:
 
     def _spend(self, calls: int, cells: int) -> None:
         self._work.spend(calls * _STEPS_PER_CALL + cells / _CELLS_PER_STEP)
+
+
+def _uniform(random: np.random.Generator, shape: tuple[int, ...], kind: type = np.uint16) -> Slots:
+    cells = shape[0] * shape[1]
+    words = random.bit_generator.random_raw(cells * np.dtype(kind).itemsize // 8 + 1)
+    return words.view(kind)[:cells].reshape(shape)
+
+
+def _runs(flags: NDArray[np.bool_]) -> list[slice]:
+    """The stretches that are true. Slices of an array need no copy."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
+    return [slice(*ends) for ends in zip(edges[::2], edges[1::2], strict=True)]

@@ -15,7 +15,7 @@ from harness.stats.tally import Tally
 
 
 def zone_test(plan: Plan, name: str) -> tuple[Criteria, PairPlan]:
-    """A zone as one pair. One without a limit takes the site's, which then only shapes its bounds."""
+    """A zone as one pair. Without a limit it takes the site's, which only shapes its bounds."""
     zone, stimulus = plan.zone_of(name), plan.conditions[name].kind == "stimulus"
     pairs = [plan.streams[name, detector][0] for detector in zone.detectors]
     silent = {pair.origin: pair.predicted for pair in pairs if pair.predicted is not None}

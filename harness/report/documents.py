@@ -32,7 +32,9 @@ _TILES_ACROSS, _TILES_DOWN, _TILE = 8, 7, 100
 def acceptance_report(findings: Findings) -> Document:
     found = marks(findings.evidence)
     return Document(
-        kicker=f"Test report: {'measurements' if findings.evidence.plan.is_study else 'qualification'} of interlinked smoke alarms",
+        kicker=f"Test report:"
+        f" {'measurements' if findings.evidence.plan.is_study else 'qualification'} of"
+        f" interlinked smoke alarms",
         title=findings.site,
         blocks=[
             *first_page(findings),
@@ -118,21 +120,25 @@ def _tiles(entries: Sequence[CatalogEntry]) -> str:
             f"M{at[a - 1][0]} {at[a - 1][1]}L{at[b - 1][0]} {at[b - 1][1]}" for a, b in entry.links
         )
         parts.append(
-            f'<g transform="translate({number % _TILES_ACROSS * _TILE} {number // _TILES_ACROSS * _TILE})">'
+            f'<g transform="translate({number % _TILES_ACROSS * _TILE}'
+            f' {number // _TILES_ACROSS * _TILE})">'
             f'<path d="{lines}" stroke="#7c8798" fill="none"/>'
         )
         for unit, (x, y) in enumerate(at, start=1):
             origin, receiver = (bool(entry.worst) and str(unit) == end for end in entry.worst_pair)
             parts.append(
-                f'<circle cx="{x}" cy="{y}" r="{4.5 if origin or receiver else 2.5}" stroke="{colour}"'
+                f'<circle cx="{x}" cy="{y}" r="{4.5 if origin or receiver else 2.5}"'
+                f' stroke="{colour}"'
                 f' fill="{colour if receiver else "white"}" stroke-width="{2 if origin else 1}"/>'
             )
         figure_text = "✗ " * (entry.verdict != "accept") + percent(entry.worst)
         parts.append(
-            f'<text x="50" y="80" fill="{colour}">{figure_text}</text><text x="50" y="91" fill="#566172" font-size="7">{entry.name}</text></g>'
+            f'<text x="50" y="80" fill="{colour}">{figure_text}</text><text x="50" y="91"'
+            f' fill="#566172" font-size="7">{entry.name}</text></g>'
         )
     height = math.ceil(len(entries) / _TILES_ACROSS) * _TILE
     return (
         f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {_TILES_ACROSS * _TILE} {height}"'
-        f' font-family="DejaVu Sans, sans-serif" font-size="9" text-anchor="middle">{"".join(parts)}</svg>'
+        f' font-family="DejaVu Sans, sans-serif" font-size="9"'
+        f' text-anchor="middle">{"".join(parts)}</svg>'
     )

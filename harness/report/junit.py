@@ -45,7 +45,8 @@ def render_junit(findings: Findings) -> bytes:
             add(
                 case,
                 tag,
-                message=f"{describe_failures(pair)}; bounds {bounds_text(pair.lower_bound, pair.upper_bound)}",
+                message=f"{describe_failures(pair)}; bounds"
+                f" {bounds_text(pair.lower_bound, pair.upper_bound)}",
             )
     add(suite, "system-out").text = xml_text("\n".join(each.message for each in findings.warnings))
     for total, tag in (

@@ -118,7 +118,8 @@ def _causes(evidence: Evidence) -> Iterator[tuple[str, str]]:
             total = sum(each.receptions.values())
             yield (
                 "dead-channel",
-                f"Unit '{each.receiver}' has a dead channel: all {total:,} of its receptions were on {used}.",
+                f"Unit '{each.receiver}' has a dead channel: all {total:,} of its receptions"
+                f" were on {used}.",
             )
     for zone in evidence.zones:
         for unit in zone.detectors:
@@ -131,8 +132,10 @@ def _causes(evidence: Evidence) -> Iterator[tuple[str, str]]:
                 )
                 yield (
                     "faulty-detector",
-                    f"Detector '{unit.detector}' {what} in {unit.failures} of {count(unit.trials, 'trial')},"
-                    f" where {percent(unit.predicted)} was predicted{f'; mostly, {cause}' * zone.stimulus}.",
+                    f"Detector '{unit.detector}' {what} in {unit.failures} of"
+                    f" {count(unit.trials, 'trial')},"
+                    f" where {percent(unit.predicted)} was"
+                    f" predicted{f'; mostly, {cause}' * zone.stimulus}.",
                 )
 
 
@@ -156,7 +159,8 @@ def _independence(evidence: Evidence) -> Iterator[tuple[str, str]]:
         yield (
             "dependent-trials",
             f"Failures from '{origin}' to '{receiver}' came in bursts: their lag-1 correlation of"
-            f" {suspect.correlation:.2f} is {covered} the {guarded:g} that the criteria guard against.",
+            f" {suspect.correlation:.2f} is {covered} the {guarded:g} that the criteria guard"
+            f" against.",
         )
     if suspect := tests.drifting:
         origin, receiver = suspect.key
@@ -199,7 +203,8 @@ def _assumptions(evidence: Evidence) -> Iterator[tuple[str, str]]:
     if bare and (site.criteria.reserve_db or site.radio.fading != "none"):
         yield (
             "assumed-margin",
-            f"{count(len(bare), 'link')} without a loss: each was taken to have {SOLID_MARGIN_DB:g} dB of margin.",
+            f"{count(len(bare), 'link')} without a loss: each was taken to have"
+            f" {SOLID_MARGIN_DB:g} dB of margin.",
         )
     yield from _coarse_steps(evidence)
     if (
@@ -227,6 +232,8 @@ def _coarse_steps(evidence: Evidence) -> Iterator[tuple[str, str]]:
         _, wanted, made, (a, b) = max(gaps)
         yield (
             "coarse-steps",
-            f"The attenuators' steps made marginal links worse than the site says: that between '{a}'"
-            f" and '{b}' was up in {percent(made)} of frames, not {percent(wanted)}. The model allows for it.",
+            f"The attenuators' steps made marginal links worse than the site says: that between"
+            f" '{a}'"
+            f" and '{b}' was up in {percent(made)} of frames, not {percent(wanted)}. The model"
+            f" allows for it.",
         )

@@ -37,7 +37,24 @@ def pair_rows(findings: Findings) -> Iterator[Sequence[object]]:
 
 def trial_rows(findings: Findings) -> Iterator[Sequence[object]]:
     """The first columns are those of a trial log."""
-    yield "trial origin receiver received latency_s time condition status outcome cause hops rssi_dbm channel evidence".split()  # noqa: SIM905
+    yield (
+        [
+            "trial",
+            "origin",
+            "receiver",
+            "received",
+            "latency_s",
+            "time",
+            "condition",
+            "status",
+            "outcome",
+            "cause",
+            "hops",
+            "rssi_dbm",
+            "channel",
+            "evidence",
+        ]
+    )
     label, last = evidence_label(findings), findings.trials + findings.void_trials
     with RecordReader(findings.evidence.path) as reader:
         for row in takewhile(lambda row: row[0] <= last, outcome_rows(reader)):

@@ -90,12 +90,14 @@ def _rejected(evidence: Evidence) -> Iterator[tuple[str, str]]:
         step = "Change the layout or the settings, and test again."
         if worst.predicted is not None and worst.predicted < limit:
             step = (
-                f"The model expects this pair to pass. Examine '{worst.receiver}' and the units that"
+                f"The model expects this pair to pass. Examine '{worst.receiver}' and the units"
+                f" that"
                 " relay to it, and test again."
             )
         yield (
             f"{describe_failures(worst)}. With {confidence} confidence its failure rate is at least"
-            f" {percent(worst.lower_bound, limit)}, which is over the limit of {setting(limit)}.{others}",
+            f" {percent(worst.lower_bound, limit)}, which is over the limit of"
+            f" {setting(limit)}.{others}",
             step,
         )
     for zone in evidence.zones:
@@ -148,7 +150,8 @@ def _undecided(evidence: Evidence) -> Iterator[tuple[str, str]]:
         reasons.append(f"A fixed plan is judged once it is complete: {count(left, 'trial')} to go.")
     elif undecided:
         reasons.append(
-            f"For {count(len(undecided), 'pair')}, the trials do not show on which side of the limit"
+            f"For {count(len(undecided), 'pair')}, the trials do not show on which side of the"
+            f" limit"
             f" of {limit} the failure rate lies. {describe_failures(max(undecided, key=concern))}."
             f" {_trials_needed(evidence)}"
         )
@@ -180,7 +183,8 @@ def _unproven(evidence: Evidence) -> Iterator[tuple[str, str]]:
         advised = min(0.95, np.ceil(suspect.correlation * 20 + 2) / 20)
         yield (
             f"{under} failures came in bursts, so the bounds are too narrow.",
-            f"Remove the interference, or set correlation = {advised:g} in the criteria and test again.",
+            f"Remove the interference, or set correlation = {advised:g} in the criteria and test"
+            f" again.",
         )
     if tests.drifting:
         yield (

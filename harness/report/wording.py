@@ -81,16 +81,23 @@ def describe_failures(pair: "PairFinding") -> str:
 
 def describe_zone(zone: "ZoneFinding") -> str:
     what, when = ("missed", "with") if zone.stimulus else ("alarmed in", "without")
-    return f"Zone '{zone.zone}' {what} {zone.failures:,} of {count(zone.rounds, 'round')} {when} a stimulus"
+    return (
+        f"Zone '{zone.zone}' {what} {zone.failures:,} of {count(zone.rounds, 'round')} {when}"
+        f" a stimulus"
+    )
 
 
 def prediction_summary(prediction: "Prediction") -> str:
     criteria, reserve = prediction.site.criteria, prediction.with_reserve
     weaker = ""
     if reserve:
-        weaker = f" ({percent(reserve.worst.failure_probability)} with every link {criteria.reserve_db:g} dB weaker)"
+        weaker = (
+            f" ({percent(reserve.worst.failure_probability)} with every link"
+            f" {criteria.reserve_db:g} dB weaker)"
+        )
     return (
-        f"The worst pair fails in {percent(prediction.worst.failure_probability)} of alarms{weaker},"
+        f"The worst pair fails in {percent(prediction.worst.failure_probability)} of"
+        f" alarms{weaker},"
         f" and the limit is {setting(criteria.max_failure_probability)}."
     )
 
@@ -105,7 +112,8 @@ def prediction_notes(prediction: "Prediction") -> list[str]:
     elif "sampled" in methods:
         error = max(pair.standard_error or 0 for pair in prediction.pairs)
         notes = [
-            f"Sampled, as an exact solution would take too long: standard errors are at most {error:.4f}."
+            f"Sampled, as an exact solution would take too long: standard errors are at most"
+            f" {error:.4f}."
         ]
     if site.is_estimated:
         notes.append(
@@ -125,13 +133,15 @@ def prediction_notes(prediction: "Prediction") -> list[str]:
             else "some of their combinations; a worse one may exist"
         )
         mattering = [
-            f"'{a}' and '{b}' ({'harms' if each.effect > 0 else 'helps'} by up to {100 * abs(each.effect):.1f} points)"
+            f"'{a}' and '{b}' ({'harms' if each.effect > 0 else 'helps'} by up to"
+            f" {100 * abs(each.effect):.1f} points)"
             for each in prediction.uncertain_links[:4]
             for a, b in [each.ends]
             if abs(each.effect) > 5e-4
         ]
         notes.append(
-            f"With {count(len(site.uncertain_links), 'uncertain link')}, each figure is the worst of {among}."
+            f"With {count(len(site.uncertain_links), 'uncertain link')}, each figure is the"
+            f" worst of {among}."
         )
         notes.append(
             f"Being in range matters most between {'; '.join(mattering)}."
@@ -145,17 +155,20 @@ def prediction_notes(prediction: "Prediction") -> list[str]:
     origin = max(prediction.origins, key=lambda each: round(each.any_miss_probability or 0, 12))
     if origin.any_miss_probability:
         notes.append(
-            f"From '{origin.origin}', some unit misses {percent(origin.any_miss_probability)} of alarms."
+            f"From '{origin.origin}', some unit misses {percent(origin.any_miss_probability)} of"
+            f" alarms."
         )
     if times_s := [each.last_delivery_s for each in prediction.origins if each.last_delivery_s]:
         notes.append(
-            f"From the slowest origin, 95 % of sampled alarms have spread within {max(times_s):.1f} s."
+            f"From the slowest origin, 95 % of sampled alarms have spread within"
+            f" {max(times_s):.1f} s."
         )
     if prediction.cut_units:
         notes.append(f"The site splits without {listing(prediction.cut_units, 'or')}.")
     notes += [
         f"Zone '{zone.zone}' misses {percent(zone.miss_probability)} of stimuli, and alarms on"
-        f" {percent(zone.false_alarm_probability)} of blanks{'' if zone.passes else ', which is over its limit'}."
+        f" {percent(zone.false_alarm_probability)} of"
+        f" blanks{'' if zone.passes else ', which is over its limit'}."
         for zone in prediction.zones
     ]
     return notes

@@ -47,7 +47,8 @@ def choose_rig(
         )
     if faults or firmware:
         raise InputError(
-            "faults and firmware are for the emulator; give them to 'emulate', or use --rig emulated"
+            "faults and firmware are for the emulator; give them to 'emulate', or use --rig"
+            " emulated"
         )
     if isinstance(rig, Rig):
         return RigChoice(rig, f"'{rig.name}'")

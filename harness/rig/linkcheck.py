@@ -46,7 +46,7 @@ def probes_for(rig: Rig, deliveries: Iterable[float | None]) -> int:
 
 
 def layout_holds(readings: Sequence[LinkReading]) -> bool:
-    """Cables and attenuators work alike both ways, so a link that fails one way is a unit's fault."""
+    """Cables work alike both ways, so a link that fails only one way is a unit's fault."""
     good = {(each.sender, each.receiver) for each in readings if each.passed}
     return all(
         each.passed or (each.expected and (each.receiver, each.sender) in good) for each in readings

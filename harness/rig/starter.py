@@ -89,7 +89,8 @@ def write_starter_files(folder: Path, ports: Sequence[FoundPort]) -> tuple[Path,
         for n in range(1, (len(pairs) + 3) // 4 + 1)
     )
     paths = (
-        f'  {{ between = {json.dumps(pair)}, instrument = "box {n // 4 + 1}", channel = {n % 4 + 1} }},\n'
+        f'  {{ between = {json.dumps(pair)}, instrument = "box {n // 4 + 1}",'
+        f" channel = {n % 4 + 1} }},\n"
         for n, pair in enumerate(pairs)
     )
     parts = {"units": units, "instruments": instruments, "paths": paths}

@@ -36,10 +36,7 @@ def forecast(
         key = (criteria, round(pair.predicted or 0, 4), pair.reject_share)
         if key not in edges:
             rule = Rule(criteria, [pair] * len(looks), fixed_trials)
-            edges[key] = (
-                first_failures_beyond(looks, lambda t, r=rule: ~r.accepts(t)),
-                first_failures_beyond(looks, rule.rejects),
-            )  # type: ignore[misc]
+            edges[key] = edges_of(rule, looks)
         more = np.diff(looks, prepend=0).astype(int)
         failures = random.binomial(more, pair.predicted or 0, (_CAMPAIGNS, len(looks))).cumsum(
             axis=1
@@ -58,8 +55,12 @@ def forecast(
     return Forecast(trials, dict(zip(Verdict, map(float, shares), strict=True)))
 
 
-def first_failures_beyond(looks: Floats, beyond: Callable[[Tally], Flags]) -> Floats:
-    """For each number of trials, the fewest failures of which `beyond` holds."""
+def edges_of(rule: Rule, looks: Floats) -> tuple[Floats, Floats]:
+    """At each look, the fewest failures that are not accepted, and that are rejected."""
+    return _edge(looks, lambda tally: ~rule.accepts(tally)), _edge(looks, rule.rejects)
+
+
+def _edge(looks: Floats, beyond: Callable[[Tally], Flags]) -> Floats:
     low, high = np.zeros(len(looks)), looks + 1
     while (low < high).any():
         middle = np.minimum((low + high) // 2, looks)

@@ -13,7 +13,7 @@ from harness.predict.sampler import Sampler
 from harness.predict.work import WorkLimit
 from harness.site.catalog import atlas
 from harness.site.model import Criteria
-from harness.stats.forecast import first_failures_beyond
+from harness.stats.forecast import edges_of
 from harness.stats.rule import Rule
 
 CAMPAIGNS, HORIZON = 200, 10_000
@@ -23,7 +23,7 @@ LOOKS = np.arange(1.0, HORIZON + 1)
 @cache
 def accepted_below(predicted):
     rule = Rule(Criteria(), [PairPlan("a", "b", predicted, None, 1)] * HORIZON, None)
-    return first_failures_beyond(LOOKS, lambda tally: ~rule.accepts(tally))
+    return edges_of(rule, LOOKS)[0]
 
 
 def mean_trials(sampler, origin, predicted, random):

@@ -22,8 +22,10 @@ def command(*arguments):
     # A child's peak starts from its parent's, so a small process starts it.
     script = (
         "import resource, subprocess, sys, time; began = time.perf_counter();"
-        " code = subprocess.call(sys.argv[1:], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL);"
-        " print(code, time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+        " code = subprocess.call(sys.argv[1:], stdout=subprocess.DEVNULL,"
+        " stderr=subprocess.DEVNULL);"
+        " print(code, time.perf_counter() - began,"
+        " resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
     )
     line = [COMMAND[0], "-c", script, *COMMAND, *map(os.fspath, map(str, arguments))]
     code, seconds, kilobytes = subprocess.check_output(line, text=True).split()

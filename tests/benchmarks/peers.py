@@ -41,7 +41,7 @@ def simpy_flood(graph, origin, random):
 
 
 def prism_model(graph, origin):
-    """Slot by slot. A unit is in standby, decoded, late, early, sending, deferred, done or in noise."""
+    """Slot by slot. The states: standby, decoded, late, early, sending, deferred, done, noise."""
     last, oldest = 2 * SLOTS, math.ceil(WAKE)
     lines = [
         "dtmc",
@@ -64,7 +64,8 @@ def prism_model(graph, origin):
             f"[hear] {s}=0 & {n}>1 -> min(1, {a}/{WAKE}): ({s}'=1) & ({a}'=0)"
             f" + 1-min(1, {a}/{WAKE}): ({s}'=7) & ({a}'=0);",
             f"[hear] {s}!=0 | {n}=0 -> true;",
-            f"[frame] true -> ({a}'=0) & ({s}'= ({s}=1 | {s}=0 & {n}=1) ? 2 : ({s}=5 ? 3 : ({s}=4 ? 6 : ({s}=7 ? 0 : {s}))));",
+            f"[frame] true -> ({a}'=0) & ({s}'= ({s}=1 | {s}=0 & {n}=1) ? 2 : ({s}=5 ? 3 :"
+            f" ({s}=4 ? 6 : ({s}=7 ? 0 : {s}))));",
             "endmodule",
         ]
     return "\n".join(lines)
@@ -74,8 +75,9 @@ def storm_misses(graph, origin, folder):
     (path := folder / "flood.pm").write_text(prism_model(graph, origin))
     program = stormpy.parse_prism_program(str(path))
     queries = ";".join(f"P=? [F s{unit}>0 & s{unit}<7]" for unit in sorted(graph))
-    properties = stormpy.parse_properties_for_prism_program(queries, program)
+    properties = stormpy.parse_properties(queries, program)
     model = stormpy.build_model(program, properties)
     return [
-        1 - stormpy.model_checking(model, each).at(model.initial_states[0]) for each in properties
+        1 - stormpy.model_checking(model, each).get_value(model.initial_states[0])
+        for each in properties
     ]

@@ -60,7 +60,10 @@ def sizes(folder):
     yield f"every layout of up to six units, exactly: {seconds:.2f} s"
     harness.save_site(house(12), folder / "house.toml")
     seconds, prediction = timed(lambda: cold(lambda: harness.predict_site(folder / "house.toml")))
-    yield f"12-unit house, {prediction.worst.method}: {seconds:.2f} s; as a command {command('predict', folder / 'house.toml')[0]:.2f} s"
+    yield (
+        f"12-unit house, {prediction.worst.method}: {seconds:.2f} s; as a command"
+        f" {command('predict', folder / 'house.toml')[0]:.2f} s"
+    )
     if (trace := ROOT.parent / "shared" / "data" / "grenoble.k7.gz").exists():
         yield "Grenoble trace, 50 units, as a command: {:.1f} s, {:.0f} MB".format(
             *command("predict", trace, "--json")

@@ -71,7 +71,7 @@ def console_round_trip(folder):
 def scaling(folder):
     for units in (6, 12, 50):
         harness.save_site(house(units), site := folder / f"{units}.toml")
-        for trials in (1200, 12_000):
+        for trials in (600, 6000):
             options = ["--rig", "emulated", "--seed", 1, "--trials", trials // units]
             seconds, megabytes = command(
                 "run", site, *options, "--out", folder / f"{units}-{trials}.sqlite"
@@ -102,7 +102,10 @@ def large_report(folder):
         with closing(sqlite3.connect(path)) as db:
             peer_s, _ = timed(partial(sum, (1 for _ in db.execute("SELECT * FROM trials"))))
         seconds, megabytes = command("report", path, "-o", folder / "report.pdf")
-        yield f"PDF of {trials:,} trials: {seconds:.1f} s, {megabytes:.0f} MB; reading its rows alone {peer_s:.1f} s"
+        yield (
+            f"PDF of {trials:,} trials: {seconds:.1f} s, {megabytes:.0f} MB; reading its rows"
+            f" alone {peer_s:.1f} s"
+        )
 
 
 def start_up(_):

@@ -14,8 +14,8 @@ from tests.support import codes, imported, outside_data, pair_of, site_of
 SITE = site_of("ab", units=["Küche", "Büro"], links=[["Küche", "Büro"]])
 HEADER = "trial,origin,receiver,received,latency_s,time\n"
 CLEAN = (
-    HEADER
-    + "1,Küche,Büro,yes,1.5,2026-01-31 10:00\n2,Büro,Küche,no,,2026-02-01 10:00\n3,Büro,Küche,yes,21,2026-02-01 10:05\n"
+    HEADER + "1,Küche,Büro,yes,1.5,2026-01-31 10:00\n2,Büro,Küche,no,,2026-02-01"
+    " 10:00\n3,Büro,Küche,yes,21,2026-02-01 10:05\n"
 )
 SEMICOLONS = CLEAN.replace(",", ";").replace("1.5", "1,5")
 

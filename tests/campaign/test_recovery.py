@@ -124,7 +124,10 @@ def test_kills_lose_and_repeat_nothing(tmp_path):
 
 
 def test_a_lock_ends_with_its_process(tmp_path):
-    script = "import sys; from harness.drivers.lock import locked\nwith locked(sys.argv[1:]): input('held\\n')"
+    script = (
+        "import sys; from harness.drivers.lock import locked\nwith locked(sys.argv[1:]):"
+        " input('held\\n')"
+    )
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with subprocess.Popen([sys.executable, "-c", script, str(tmp_path)], **pipes) as holder:
         holder.stdout.readline()

@@ -36,7 +36,8 @@ def show_replay(replay: Replay) -> None:
         kind = "own " * line.own + (line.kind or "-") + " (output lost)" * line.output_lost
         fields = " ".join(f"{name}={value!r}" for name, value in line.fields.items())
         print(
-            f"{line.time_s:10.3f} {line.unit:<10} {kind:<10} {line.text}{f'   <- {fields}' * bool(fields)}"
+            f"{line.time_s:10.3f} {line.unit:<10} {kind:<10}"
+            f" {line.text}{f'   <- {fields}' * bool(fields)}"
         )
     for unit, kinds in replay.counts.items():
         print(f"{unit}: {', '.join(f'{times} {kind}' for kind, times in sorted(kinds.items()))}")
@@ -76,12 +77,16 @@ def show_characterization(found: Characterization) -> None:
         rows.add_row(label, f"{each.value:g}", f"{each.low:g} to {each.high:g}")
     terminal = Terminal()
     terminal.show(rows)
-    gap = f"delivery times differ from the model's by {found.check_gap:.3f}, and chance allows {found.check_allowed:.3f}"
+    gap = (
+        f"delivery times differ from the model's by {found.check_gap:.3f}, and chance allows"
+        f" {found.check_allowed:.3f}"
+    )
     if found.fits:
         terminal.print(f"The fit holds on a third layout: {gap}.", style="green")
     else:
         terminal.print(
-            f"The fit FAILS on a third layout: {gap}. Check slot_ms, or supply your own predictions.",
+            f"The fit FAILS on a third layout: {gap}. Check slot_ms, or supply your own"
+            f" predictions.",
             style="bold red",
         )
     terminal.warn([EMULATED_NOTICE] * found.emulated)

@@ -141,7 +141,8 @@ def show_difference(found: Difference) -> None:
         )
     terminal.show(
         rows,
-        f"Changes are in percentage points; {min(len(ranked), _MOST_ROWS)} of {len(ranked)} shared pairs are shown.",
+        f"Changes are in percentage points; {min(len(ranked), _MOST_ROWS)} of {len(ranked)}"
+        f" shared pairs are shown.",
     )
     labelled = [
         f"The {which} record is emulated."
@@ -154,7 +155,8 @@ def show_difference(found: Difference) -> None:
     )
     if found.differ:
         terminal.print(
-            f"The records differ: the second is better in {count(better, 'pair')}, and worse in {worse}."
+            f"The records differ: the second is better in {count(better, 'pair')}, and worse in"
+            f" {worse}."
         )
     else:
         terminal.print(

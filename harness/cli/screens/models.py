@@ -22,7 +22,8 @@ def show_voting(found: Voting) -> None:
     terminal.print(found.structure, style="bold")
     terminal.show(
         rows,
-        f"{count(found.sensors, 'sensor')} and {count(found.gates, 'AND gate')}; a flat {found.flat_rule} vote needs {flat}."
+        f"{count(found.sensors, 'sensor')} and {count(found.gates, 'AND gate')}; a flat"
+        f" {found.flat_rule} vote needs {flat}."
         + (
             f" Gain over the first level: {found.gain:.6g}."
             if found.gain and len(found.levels) > 1
@@ -76,15 +77,20 @@ def show_persistence(found: Persistence) -> None:
         terminal.show(rows, f"Delivery by priority, without collisions: {found.delivery:.6f}.")
     if simulated := found.switching:
         terminal.print(
-            f"On time in {simulated.messages:,} simulated messages: {percent(simulated.staying)} by staying,"
-            f" {percent(simulated.switching)} by switching (standard error {percent(simulated.standard_error)})."
+            f"On time in {simulated.messages:,} simulated messages: {percent(simulated.staying)}"
+            f" by staying,"
+            f" {percent(simulated.switching)} by switching (standard error"
+            f" {percent(simulated.standard_error)})."
         )
     measured = found.measured
     if measured:
         terminal.print(
-            f"Delays from '{measured.origin}' to '{measured.receiver}' {'fit' if measured.erlang_fits else 'DO NOT fit'} an"
-            f" Erlang law of shape {measured.erlang_shape} and rate {measured.erlang_rate_per_s:.3g}/s (largest gap"
-            f" {measured.erlang_gap:.2f}). On time: {percent(measured.erlang_on_time)} forecast, {percent(measured.on_time)} seen."
+            f"Delays from '{measured.origin}' to '{measured.receiver}'"
+            f" {'fit' if measured.erlang_fits else 'DO NOT fit'} an"
+            f" Erlang law of shape {measured.erlang_shape} and rate"
+            f" {measured.erlang_rate_per_s:.3g}/s (largest gap"
+            f" {measured.erlang_gap:.2f}). On time: {percent(measured.erlang_on_time)} forecast,"
+            f" {percent(measured.on_time)} seen."
         )
     if found.bursts:
         rows = table(">Bursts", ">If independent", ">Model", ">Measured", ">Airtime", "")

@@ -94,7 +94,8 @@ def show_advice(advice: Advice) -> None:
         return
     terminal.show(
         rows,
-        f"Each was predicted from every origin. To pass here is to be under {setting(TARGET_SHARE)} of the"
+        f"Each was predicted from every origin. To pass here is to be under"
+        f" {setting(TARGET_SHARE)} of the"
         " limit, which a campaign can show in a practical number of trials.",
     )
 

@@ -117,7 +117,8 @@ def _devices(evidence: Evidence) -> Iterator[Block]:
     used = f"Bench: {header.rig['name']}."
     if header.source == "bench":
         used += (
-            f" Each unit transmitted for at most {evidence.airtime_s:,.0f} s, and sounded its horn for"
+            f" Each unit transmitted for at most {evidence.airtime_s:,.0f} s, and sounded its"
+            f" horn for"
             f" at most {evidence.horn_s:,.0f} s."
         )
     yield paragraph(used)

@@ -19,7 +19,8 @@ from harness.stats.independence import RISK
 _NOT_STATED = "not stated"
 _MEANINGS = {
     Verdict.ACCEPT: "The alarms in this installation set each other off as reliably as required.",
-    Verdict.REJECT: "This installation does not meet its criteria: an alarm may leave a room silent.",
+    Verdict.REJECT: "This installation does not meet its criteria: an alarm may leave a room"
+    " silent.",
     Verdict.INCONCLUSIVE: "This installation is not accepted: the evidence does not decide.",
 }
 _ADVICE_EFFORT = 0.3
@@ -61,13 +62,15 @@ def first_page(findings: Findings) -> Iterator[Block]:
             ),
             (
                 "Items",
-                f"{count(len(site.units), 'unit')}; condition: {fields.item_condition or _NOT_STATED}",
+                f"{count(len(site.units), 'unit')}; condition:"
+                f" {fields.item_condition or _NOT_STATED}",
             ),
             ("Items received", fields.received),
             ("Test conditions", fields.conditions),
             (
                 "Method",
-                f"Repeated triggering; {wiring.get(evidence.header.rig.get('wiring', ''), 'a log made by others')}",
+                f"Repeated triggering;"
+                f" {wiring.get(evidence.header.rig.get('wiring', ''), 'a log made by others')}",
             ),
             ("Departures from the method", fields.deviations or "none stated"),
             (
@@ -149,7 +152,8 @@ def _decision_rule(findings: Findings, risk: str) -> Iterator[Block]:
         "A trial triggers one unit, the origin. Every other alarm unit is a receiver, and fails the"
         " trial if it has not sounded within the deadline. The site is accepted only if every pair"
         " of origin and receiver is shown to be under the limit, so a site with any pair at or over"
-        f" the limit is accepted with a probability of at most {risk}. It is rejected if one pair is"
+        f" the limit is accepted with a probability of at most {risk}. It is rejected if one"
+        f" pair is"
         f" shown to be over the limit; a site under the limit is rejected with at most {risk} too,"
         " shared between all pairs. The criteria were stored before the first trial"
         + (" was imported." if findings.imported else ".")
@@ -167,12 +171,16 @@ def _decision_rule(findings: Findings, risk: str) -> Iterator[Block]:
         )
     assumed = "Trials are assumed to be independent."
     if criteria.correlation:
-        assumed = f"The bounds allow for failures in bursts, up to a lag-1 correlation of {criteria.correlation:g}."
+        assumed = (
+            f"The bounds allow for failures in bursts, up to a lag-1 correlation of"
+            f" {criteria.correlation:g}."
+        )
     tested = "There were too few failures to test for dependence or drift."
     if runs := findings.evidence.independence.tested:
         found = {notice.code for notice in findings.warnings} & {"dependent-trials", "drift"}
         tested = (
-            f"{count(runs, 'series')} of outcomes held enough failures to be tested for dependence and"
+            f"{count(runs, 'series')} of outcomes held enough failures to be tested for"
+            f" dependence and"
             f" drift, each test with a {setting(RISK)} risk of a false finding:"
             f" {'see page one' if found else 'neither was found'}."
         )
@@ -185,6 +193,7 @@ def _decision_rule(findings: Findings, risk: str) -> Iterator[Block]:
     yield paragraph(
         f"The model is {source}. A pair is called worse or better than a reference value when it is"
         f" shown to differ by more than {100 * criteria.model_tolerance:g} in 100, with a"
-        f" {setting(FALSE_ALARM_RISK)} risk of a false finding over all pairs. Published values come"
+        f" {setting(FALSE_ALARM_RISK)} risk of a false finding over all pairs. Published values"
+        f" come"
         " from an analysis that does not state its timing, and can differ from the model."
     )

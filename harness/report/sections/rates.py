@@ -21,7 +21,8 @@ _MOST_PLOTTED = 20
 _MOST_LISTED = 40
 _MARKS = {Verdict.ACCEPT: "", Verdict.REJECT: "✗ ", Verdict.INCONCLUSIVE: "? "}
 _USB_NOTE = (
-    " Times run from just before the trigger until the report reached the computer, so they can only"
+    " Times run from just before the trigger until the report reached the computer, so they can"
+    " only"
     " be too long; a USB serial adapter adds up to about 16 ms each way."
 )
 

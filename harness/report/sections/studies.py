@@ -80,8 +80,10 @@ def _margins(findings: Findings) -> Iterator[Block]:
         ),
     )
     yield paragraph(
-        "The edge is the loss at which half of the alarms are lost; the floor is the share lost however"
-        " strong the signal. Ranges are 95 % credible intervals. A margin needs the link's loss_db.",
+        "The edge is the loss at which half of the alarms are lost; the floor is the share lost"
+        " however"
+        " strong the signal. Ranges are 95 % credible intervals. A margin needs the link's"
+        " loss_db.",
         "note",
     )
 
@@ -96,12 +98,14 @@ def _reserve(findings: Findings) -> Iterator[Block]:
     yield heading("Reserve and fading")
     if criteria.reserve_db:
         yield paragraph(
-            f"The site must pass both as it is and with every link {criteria.reserve_db:g} dB weaker."
+            f"The site must pass both as it is and with every link {criteria.reserve_db:g} dB"
+            f" weaker."
         )
     if fades:
         source = "Rayleigh fading" if plan.site.radio.fading == "rayleigh" else "a recorded trace"
         yield paragraph(
-            f"The attenuators replayed {source}. Each link's fade was held for a whole trial, both ways"
+            f"The attenuators replayed {source}. Each link's fade was held for a whole trial,"
+            f" both ways"
             " and on all channels, and the model here does the same."
         )
     rows = [
@@ -130,7 +134,8 @@ def _channels(findings: Findings) -> Iterator[Block]:
     yield heading("Frequency diversity")
     yield figure(
         shares_plot([short(each.receiver) + " ✗" * each.missing for each in heard], shares),
-        f"Each burst is sent on {channels} channels, so the model expects {100 / channels:.0f} % of a"
+        f"Each burst is sent on {channels} channels, so the model expects {100 / channels:.0f} %"
+        f" of a"
         " unit's receptions on each. ✗: a channel is dead."
         + f" The criteria require {required} working channels at every unit."
         * bool(required),
@@ -167,7 +172,8 @@ def _bursts(findings: Findings) -> Iterator[Block]:
                 top=top,
                 limit=limit,
             ),
-            f"Observed: {pair_label(worst)}, {percent(worst.rate)}. Relays interact, so bursts are not"
+            f"Observed: {pair_label(worst)}, {percent(worst.rate)}. Relays interact, so bursts"
+            f" are not"
             " independent attempts. "
             + (
                 f"By the model, {least} meets the criteria with the least airtime."
@@ -197,7 +203,8 @@ def _zones(findings: Findings) -> Iterator[Block]:
     ]
     yield figure(
         rates_plot(rows[:32], "Missed with a stimulus, or alarmed on a blank"),
-        "Each detector is tried alone, over its radio path; one trial of each makes a round, on which the rule is evaluated.",
+        "Each detector is tried alone, over its radio path; one trial of each makes a round, on"
+        " which the rule is evaluated.",
     )
     lines: list[list[Cell]] = []
     for zone in zones:
