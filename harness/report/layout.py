@@ -58,7 +58,7 @@ def layout_blocks(
     labels = unit_labels(site)
     if any(label != short(name) for name, label in labels.items()):
         blocks.append(
-            paragraph("Units: " + "; ".join(f"{n} {name}" for name, n in labels.items()), "note")
+            paragraph("Units: " + "; ".join(f"{n} = {name}" for name, n in labels.items()), "note")
         )
     return blocks
 
@@ -126,8 +126,17 @@ def _by_hops(digraph: "nx.DiGraph[str]") -> Points:
     hops = dict(nx.all_pairs_shortest_path_length(graph))
     out_of_reach = max(max(row.values()) for row in hops.values()) + 1
     distances = {a: {b: float(hops[a].get(b, out_of_reach)) for b in graph} for a in graph}
-    layout = nx.kamada_kawai_layout(graph, dist=distances)
-    points = np.array([layout[name] for name in graph])
+    wanted = np.array([list(distances[name].values()) for name in graph])
+
+    def settled(seed: int) -> np.ndarray:
+        start = nx.spring_layout(graph, seed=seed, weight=None)
+        return np.array(list(nx.kamada_kawai_layout(graph, dist=distances, pos=start).values()))
+
+    def stress(points: np.ndarray) -> float:
+        apart = np.linalg.norm(points[:, None] - points[None], axis=2)
+        return round(float(-np.corrcoef(apart.ravel(), wanted.ravel())[0, 1]), 3)
+
+    points = min(map(settled, range(4)), key=stress)  # one start can end with links crossed
     points -= points.mean(axis=0)
     points = points @ np.linalg.svd(points, full_matrices=False)[2].T
     points *= np.where(points[0] > 0, -1, 1)
@@ -142,7 +151,7 @@ def _by_hops(digraph: "nx.DiGraph[str]") -> Points:
 
 
 def _on_the_plan(site: Site, axes: Axes) -> Points:
-    """The floors side by side."""
+    """Each floor apart, the lowest at the bottom left."""
     assert site.floor_plan is not None
     walls = site.floor_plan.walls
     corners = np.array(
@@ -150,8 +159,8 @@ def _on_the_plan(site: Site, axes: Axes) -> Points:
     )
     (left, bottom), (right, top) = corners.min(axis=0), corners.max(axis=0)
     floors = sorted({unit.floor for unit in site.units} | {wall.floor for wall in walls})
-    across = int(np.ceil(np.sqrt(len(floors))))
-    pitch = np.array([right - left, bottom - top]) * 1.25 + (1, -1)
+    pitch = np.array([right - left, top - bottom]) * 1.25 + 1
+    across = int(np.clip(np.sqrt(2 * len(floors) * pitch[1] / pitch[0]).round(), 1, len(floors)))
     shifts = {floor: pitch * (n % across, n // across) for n, floor in enumerate(floors)}
     for wall in walls:
         ends = np.array([wall.start, wall.to]) + shifts[wall.floor]
@@ -160,11 +169,11 @@ def _on_the_plan(site: Site, axes: Axes) -> Points:
             *ends.T, color=INK, linewidth=3 if heavy else 1.2, alpha=0.45, solid_capstyle="butt"
         )
     for floor, shift in shifts.items():
-        title = f"Floor {floor}, {right - left:g} m by {top - bottom:g} m"
+        title = f"Floor {floor}" + f"; the plan is {right - left:g} m wide" * (floor == floors[0])
         axes.annotate(
             title,
             (left + shift[0], top + shift[1]),
-            (0, 14),
+            (0, 5),
             textcoords="offset points",
             color=SOFT,
         )

@@ -14,7 +14,7 @@ FILE_FORMAT = 1
 
 def fold(name: str) -> str:
     """The form in which two spellings of one name are equal."""
-    return unicodedata.normalize("NFC", " ".join(name.split())).casefold()
+    return unicodedata.normalize("NFKC", " ".join(name.split())).casefold()
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
@@ -43,7 +43,7 @@ class Names:
             return self._by_folded[name]
         if name not in self:
             hint = suggestion(name, self._by_folded.values())
-            raise ValueError(f"{place}: there is no {self._kind} '{name}'; {hint}")
+            raise ValueError(f"{place}: there is no {self._kind} {name!r:.80}; {hint}")
         return self._by_folded[fold(name)]
 
 

@@ -19,7 +19,7 @@ _ALIASES = {
     "rssi": "rssi_dbm",
     "pdr": "delivery",
 }
-_NO_LINK = ("", "-", "\u2013", "\u2014", "n/a")
+_NO_LINK = ("", "-", "\u2013", "\u2014")
 
 Ways = dict[tuple[str, str], float | None]  # None where a pair was tried and not heard
 

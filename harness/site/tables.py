@@ -18,6 +18,7 @@ Cells = tuple[int, list[str]]  # a row's number in the file, and its cells
 MOST_TITLE_ROWS = 30
 _SEPARATORS = ",;\t|"
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.ASCII)
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _UNIT = re.compile(r"\s*(dbm?|s)$")
 _YES = {"1", "1.0", "1,0", "yes", "y", "true", "t", "ja", "wahr", "oui", "vrai"}
 _NO = {"0", "0.0", "0,0", "no", "n", "false", "f", "nein", "falsch", "non", "faux"}
@@ -38,9 +39,11 @@ class Row:
         return self.cells[place] if place < len(self.cells) else ""
 
     def text(self, column: str) -> str:
-        if text := self.optional_text(column):
-            return text
-        raise self.problem(column, "is empty")
+        if not (text := self.optional_text(column)):
+            raise self.problem(column, "is empty")
+        if _CONTROL.search(text):
+            raise self.problem(column, f"{text[:40]!r} holds a control character")
+        return text
 
     def name(self, column: str, names: Names) -> str:
         text = self.text(column)

@@ -58,7 +58,7 @@ def _parse(text: str, day_first: bool) -> datetime | None:
     if re.fullmatch(r"\d\d?:\d\d(:[\d.,]+)?( ?[AaPp][Mm])?", text):
         return None
     if re.fullmatch(r"\d{5}([.,]\d+)?", text):
-        return _SPREADSHEET_EPOCH + timedelta(days=float(text.replace(",", ".")))
+        return _SPREADSHEET_EPOCH + timedelta(seconds=round(86400 * float(text.replace(",", "."))))
     if re.fullmatch(r"\d{10}([.,]\d+)?|\d{13}", text):
         seconds = float(text.replace(",", "."))
         return datetime.fromtimestamp(seconds / 1000 if seconds > 1e11 else seconds, UTC)

@@ -44,7 +44,6 @@ def test_an_unknown_table_is_refused(campaign):
         ("PRAGMA user_version = 99", "has record format 99"),
         ("PRAGMA application_id = 0", "is not an alarmrig record"),
         ("DROP TABLE trials", "no such table"),
-        ("DELETE FROM pairs WHERE rowid = 1", "cannot be read as a record"),
     ],
 )
 def test_a_foreign_or_damaged_record_is_refused(tmp_path, damage, message):
@@ -83,6 +82,7 @@ def test_the_samples_of_format_1_open_whole():
         " INSERT INTO trials SELECT * FROM t",
         "UPDATE campaign SET site = replace(site, '0.5', '0.6')",
         "UPDATE campaign SET emulated = 0",
+        "DELETE FROM pairs WHERE rowid = 1",
         "UPDATE link_checks SET heard = 4",
     ],
 )

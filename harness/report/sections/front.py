@@ -76,7 +76,7 @@ def first_page(findings: Findings) -> Iterator[Block]:
             (
                 "Criteria",
                 f"Under {setting(criteria.max_failure_probability)} missed or later than"
-                f" {criteria.deadline_s:g} s, with {setting(criteria.confidence)} confidence",
+                f" {criteria.deadline_s:g}\u00a0s, with {setting(criteria.confidence)} confidence",
             ),
             ("Trials", f"{findings.trials:,} valid, {findings.void_trials:,} void"),
             ("Report", f"{identifier(findings)}, issued {datetime.now(UTC):%Y-%m-%d}"),

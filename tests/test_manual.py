@@ -1,0 +1,63 @@
+"""Runs each page's `sh` blocks and Python. A block that starts with a file name is saved as it."""
+
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import harness
+from harness.drivers.console import ConsoleParser
+from harness.drivers.profile import load_profile
+from tests.support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def text_of(name):
+    return (ROOT / "docs" / name).read_text(encoding="utf-8")
+
+
+def blocks(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if {"sh", "python"} & dict(blocks(p)).keys()], ids=lambda p: p.stem
+)
+def test_the_commands_work(page, alarmrig):
+    for folder in ("fixtures", "examples"):
+        shutil.copytree(ROOT / folder, folder)
+    for language, text in blocks(page):
+        if named := re.match(r"# (\S+\.\w+)\n", text):
+            Path(named[1]).write_text(text, encoding="utf-8")
+        elif language == "python":
+            exec(text, {})
+        for line in text.splitlines() if language == "sh" else ():
+            program, *arguments = shlex.split(line, comments=True)
+            if program == "pytest":
+                code = subprocess.run([sys.executable, "-m", program, *arguments]).returncode
+            else:
+                code = alarmrig("", *arguments).exit_code
+            expected = re.search(r"# exits (\d)", line)
+            assert code == (int(expected[1]) if expected else 0), line
+
+
+def test_every_link_leads_somewhere():
+    for page in PAGES:
+        for target in re.findall(r"\]\(([^)#]+)[^)]*\)", page.read_text(encoding="utf-8")):
+            assert (page.parent / target).exists(), (page.name, target)
+
+
+def test_every_public_name_exists_and_is_in_the_reference():
+    assert all(getattr(harness, name) for name in harness.__all__)
+    assert [name for name in harness.__all__ if f"`{name}`" not in text_of("reference.md")] == []
+
+
+def test_the_example_console_line_is_valid():
+    line = re.search(r"@12 .*\n", text_of("console.md"))[0]
+    [piece] = ConsoleParser(load_profile("reference")).feed(line.encode())
+    assert piece.line.fields["hops"] == "2"
