@@ -49,8 +49,11 @@ class Target(NamedTuple):
 
 def _once(filters: list[Filter], change: Filter) -> None:
     def first_only(sink: Sink, data: bytes) -> None:
-        filters.remove(first_only)
-        change(sink, data)
+        if first_only in filters:
+            filters.remove(first_only)
+            change(sink, data)
+        else:  # by way of bytes that another fault held back
+            sink(data)
 
     filters.insert(0, first_only)
 

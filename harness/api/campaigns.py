@@ -76,6 +76,13 @@ def import_log(
 
 def merge_records(records: Sequence[str | Path], out: str | Path) -> Findings:
     """Join records of one site and one set of criteria."""
+    for record in records:
+        # Another bench's sound unit of the same name would hide the dead channel.
+        for unit in read_findings(record).channels:
+            if unit.missing:
+                raise InputError(
+                    f"{record}: unit '{unit.receiver}' has a dead channel; it must stand alone"
+                )
     elsewhere.merge([Path(record) for record in records], Path(out))
     return read_findings(out)
 

@@ -10,15 +10,16 @@ from typing import Any
 from harness.api.campaigns import run_campaign
 from harness.api.planning import predict_site
 from harness.api.workers import map_in_order
-from harness.campaign.plan import choose_seed
-from harness.errors import InputError, StorageError
+from harness.campaign.plan import choose_seed, plan_campaign
+from harness.campaign.start import Hooks, wire
+from harness.errors import InputError, StorageError, located_in
 from harness.predict.prediction import Prediction
 from harness.report.findings import Findings, read_findings
 from harness.report.output import write_report
-from harness.rig.access import is_emulated
+from harness.rig.access import choose_rig, is_emulated
 from harness.rig.emulated.options import FirmwareClass
 from harness.site.files import check_new, write_new
-from harness.site.load import load_sites
+from harness.site.load import load_sites, site_label
 from harness.site.model import Site
 
 
@@ -52,6 +53,8 @@ def run_campaigns(
     if not is_emulated(rig):
         raise InputError("a real bench takes one site at a time")
     loaded, folder, first_seed = load_sites(sites), Path(folder), choose_seed(seed)
+    options = {"trials": trials, "max_trials": max_trials, "faults": faults, "firmware": firmware}
+    list(map_in_order(partial(_check, rig, options), loaded, jobs, cluster))
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -61,7 +64,6 @@ def run_campaigns(
     for record in records:
         check_new(record)
         check_new(record.with_suffix(".html"))
-    options = {"trials": trials, "max_trials": max_trials, "faults": faults, "firmware": firmware}
     # A cluster's workers may not share our disk, so they send their files back.
     tasks = [
         (site, (first_seed + place) % 2**63, None if cluster else record.absolute())
@@ -72,6 +74,14 @@ def run_campaigns(
         for suffix, content in sent_back.items():
             write_new(record.with_suffix(suffix), content)
     return {record: read_findings(record) for record in records}
+
+
+def _check(rig: str, options: dict[str, Any], site: Site) -> None:
+    """So that a site that cannot be run is refused before any other has left a file."""
+    choice, label = choose_rig(rig, site, options["faults"], options["firmware"]), site_label(site)
+    with located_in(label):
+        plan = plan_campaign(site, choice.rig, 0, options["trials"], options["max_trials"])
+    wire(plan, choice, Hooks(), label)
 
 
 def _qualify(

@@ -44,6 +44,14 @@ class Measured:
     bursts: int
     failures: int
     trials: int
+
+
+@dataclass(frozen=True)
+class Delays:
+    """Of the weakest pair that received anything."""
+
+    origin: str
+    receiver: str
     erlang_shape: int
     erlang_rate_per_s: float
     erlang_on_time: float
@@ -61,6 +69,8 @@ class Persistence:
     bursts: tuple[BurstFigures, ...] = ()
     recommended_bursts: int | None = None
     measured: Measured | None = None
+    delays: Delays | None = None
+    warnings: tuple[str, ...] = ()
 
 
 def trace_diversity(
@@ -85,7 +95,7 @@ def persistence(source: Site | str | Path) -> Persistence:
         if is_record(path):
             with located_in(str(path)):
                 return _of_record(read_findings(path))
-        if path.suffix.lower() == ".toml" and "routes" in map(fold, table := read_toml(path)):
+        if path.suffix.lower() == ".toml" and "units" not in map(fold, table := read_toml(path)):
             return _with_routes(Persistence(), validate(path, table, Routes))
     return _of_site(load_site(source))
 
@@ -129,13 +139,13 @@ def _of_record(findings: Findings) -> Persistence:
         raise InputError(f"its site has no way from '{pair.origin}' to '{pair.receiver}'")
     paths = list(islice(nx.shortest_simple_paths(graph, pair.origin, pair.receiver), _MOST_ROUTES))
     paths = [path for path in paths if len(path) <= 32] or [paths[0][:31] + paths[0][-1:]]
-    measured = _measured(findings, pair, 2 * len(paths[0]) - 3)
+    delays = _delays(findings, pair, 2 * len(paths[0]) - 3)
     routes = tuple(
         Route(
             name=" → ".join(path)[:200],
             priority=1 / len(paths),
             relays=len(path) - 2,
-            rate_per_s=measured.erlang_rate_per_s,
+            rate_per_s=delays.erlang_rate_per_s,
             elements=tuple(
                 Element(
                     success=graph.edges[way]["up"] if graph.has_edge(*way) else 1,
@@ -148,11 +158,23 @@ def _of_record(findings: Findings) -> Persistence:
         for path in paths
     )
     result = Persistence() if evidence.plan.site.predictions else _of_site(site)
-    result = replace(result, emulated=findings.emulated, measured=measured)
+    worst = max(findings.pairs, key=concern)
+    measured = Measured(
+        worst.origin, worst.receiver, site.protocol.bursts, worst.failures, worst.trials
+    )
+    result = replace(result, emulated=findings.emulated, measured=measured, delays=delays)
+    allowed = findings.criteria.max_failure_probability
+    if findings.model_check == "worse" or (
+        worst.verdict == "reject" and (worst.predicted or 0) < allowed
+    ):
+        warning = (
+            "These units did worse than the model, so it cannot say how many bursts they need."
+        )
+        result = replace(result, recommended_bursts=None, warnings=(warning,))
     return _with_routes(result, Routes(deadline_s=site.criteria.deadline_s, routes=routes))
 
 
-def _measured(findings: Findings, pair: PairFinding, shape: int) -> Measured:
+def _delays(findings: Findings, pair: PairFinding, shape: int) -> Delays:
     plan, stream = findings.evidence.plan, (pair.condition, pair.origin)
     series = findings.evidence.scan.series[stream]
     counts = series.latency_counts[
@@ -161,12 +183,9 @@ def _measured(findings: Findings, pair: PairFinding, shape: int) -> Measured:
     edges_s, received = np.arange(1, LATENCY_BINS + 1) * series.bin_s, int(counts.sum())
     rate_per_s = float(shape * received / (counts @ (edges_s - series.bin_s / 2)))
     gap = erlang_gap(shape, rate_per_s, edges_s.astype(float), counts.astype(float))
-    return Measured(
+    return Delays(
         pair.origin,
         pair.receiver,
-        plan.site.protocol.bursts,
-        pair.failures,
-        pair.trials,
         shape,
         rate_per_s,
         erlang_on_time(shape, rate_per_s, findings.criteria.deadline_s),

@@ -98,6 +98,7 @@ def _check_alike(reader: RecordReader, first: RecordReader) -> None:
             ),
             "plan of conditions": [(name, each.links) for name, each in plan.conditions.items()],
             "firmware": ({(unit.model, unit.firmware) for unit in units}, header.notes.firmware),
+            "wiring": header.rig.get("wiring"),
             "message": header.rig.get("budget", {}).get("message"),
         }
 
@@ -133,16 +134,22 @@ def _distinct_keys(readers: Sequence[RecordReader]) -> tuple[str, ...]:
 
 
 def _distinct_trials(readers: Sequence[RecordReader]) -> Iterator[WholeTrial]:
-    owners: dict[int, Path] = {}
+    """A trial without a time may be any trial of the same number and origin."""
+    earlier: dict[int, list[tuple[str | None, Path]]] = {}
     for reader in readers:
         for trial in reader.trials():
-            if owners.setdefault(hash(trial.start), reader.path) != reader.path:
-                raise InputError(
-                    f"{reader.path}: trial {trial.start.token} from '{trial.start.origin}' is"
-                    f" also in"
-                    f" {owners[hash(trial.start)]}. If they are two, log them with other numbers"
-                    f" or times"
-                )
+            start = trial.start
+            alike = earlier.setdefault(hash((start.origin, start.token, start.time_s)), [])
+            for started_at, path in alike:
+                if path != reader.path and (
+                    None in (started_at, start.started_at) or started_at == start.started_at
+                ):
+                    raise InputError(
+                        f"{reader.path}: trial {start.token} from '{start.origin}' is also in"
+                        f" {path}."
+                        " If they are two, log them with other numbers or times"
+                    )
+            alike.append((start.started_at, reader.path))
             yield trial
 
 

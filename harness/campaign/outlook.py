@@ -42,7 +42,9 @@ class Outlook:
 def outlook(plan: Plan, rig: Rig) -> Outlook:
     """It assumes that the prediction is right, and that each origin's worst pair decides it."""
     if plan.no_prediction:
-        raise InputError(f"a plan needs a prediction, and there is none: {plan.no_prediction}")
+        raise InputError(
+            f"a plan needs a prediction, and {plan.no_prediction}; settle the site first"
+        )
     tests, unjudged = _tests(plan)
     simulated = forecast(tests, plan.fixed_trials, plan.max_trials)
     trials = simulated.trials + unjudged
@@ -64,6 +66,11 @@ def outlook(plan: Plan, rig: Rig) -> Outlook:
     horn_s = trials * sounding_s * (not silent)
 
     warnings = []
+    limit = plan.site.criteria.max_failure_probability
+    if any(abs((pair.predicted or 0) - limit) < 2 * pair.predicted_error for pair in plan.pairs):
+        warnings.append(
+            "A sampled prediction is too near the limit for these figures to be trusted."
+        )
     if budget.horn_s and (over := float((horn_s > budget.horn_s).mean())):
         warnings.append(f"The horn budget runs out first in {100 * over:.0f} % of campaigns.")
     counted, hours, airtime, horn = (

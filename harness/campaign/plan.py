@@ -77,7 +77,7 @@ def plan_margin_study(
         raise InputError(str(error)) from None
     chosen = chosen or [link.ends for link in site.links if site.delivery_of(link)]
     if not chosen or any(a == b for a, b in chosen):
-        raise InputError("name a link between two different units")
+        raise InputError("there is no link to measure; name two different units with --link")
     check_trial_cap(trials, 2 * len(chosen))
     range_db = site.radio.budget_db - margin_db, site.radio.budget_db + 10
     conditions, pairs = {}, []

@@ -1,6 +1,6 @@
 """Takes a campaign up again where its record ends."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -13,15 +13,18 @@ from harness.campaign.schedule import Schedule
 from harness.campaign.start import Hooks, wire
 from harness.drivers.lock import locked
 from harness.errors import BenchError, InputError
-from harness.evidence import End, LinkCheck
+from harness.evidence import End, LinkCheck, PathSetting
 from harness.record.header import Header, Plan
 from harness.record.reader import RecordReader
 from harness.record.writer import RecordWriter
-from harness.rig.access import RigChoice, choose_rig, open_bench
+from harness.rig.access import RigChoice, choose_rig, is_emulated, open_bench
 from harness.rig.bench import Bench
 from harness.rig.budget import WINDOW_S
 from harness.rig.description import Rig
 from harness.rig.emulated.options import FirmwareClass, choose_emulation
+from harness.rig.wiring import Wiring
+
+_SAME_LOSS_DB = 0.3
 
 
 def resume(
@@ -33,12 +36,12 @@ def resume(
 ) -> None:
     with locked([str(path.resolve())]):
         with RecordReader(path) as reader:
+            if (source := reader.header.source) != "bench":
+                raise InputError(f"{path}: is {source}, so it has no campaign to resume")
             header, runs, checks = reader.header, reader.runs(), reader.link_checks()
             scan, unconfirmed = reader.scan(), reader.unconfirmed()
             horn_s, usage = reader.horn_s(), reader.last_usage(WINDOW_S)
             start_s = _bench_time_now(reader.last_trial_time())
-        if header.source != "bench":
-            raise InputError(f"{path}: is {header.source}, so it has no campaign to resume")
         if scan.altered:
             raise InputError(f"{path}: has been altered, and cannot be resumed: {scan.altered}")
         plan = _with_cap(header.plan, max_trials)
@@ -46,6 +49,7 @@ def resume(
             return
         choice = _same_rig(header, rig, firmware)
         wirings = wire(plan, choice, hooks, str(path))
+        _require_the_same_losses(header, wirings)
         seed = f"{plan.seed} run {len(runs) + 1}"  # the same seed would repeat the same trials
         with open_bench(
             choice,
@@ -65,6 +69,10 @@ def resume(
                 with RecordReader(path) as reader:
                     scan = reader.scan()
                 unproven = [*scan.unproven(checks), *(c.condition for c in _failed_last(checks))]
+                if scan.unproven(checks):
+                    bench.units.add_incident(
+                        "bench", "late-check", "trials from before a pause were proven after it"
+                    )
                 counts = scan.valid_trials, scan.void_reasons.total()
                 progress = ProgressReporter(hooks.on_progress, header.emulated, *counts)
                 Runner(
@@ -93,7 +101,11 @@ def _same_rig(
     header: Header, rig: Rig | str | Path | None, firmware: FirmwareClass | str | None
 ) -> RigChoice:
     recorded, notes, site = Rig.model_validate(header.rig), header.notes, header.plan.site
-    if notes.in_process and (rig is None or str(rig).lower() == "emulated"):
+    if notes.in_process:
+        if rig is not None and not is_emulated(rig):
+            raise InputError(
+                "this campaign ran in the emulator, and goes on there; leave out --rig"
+            )
         emulation = choose_emulation(site, notes.faults, firmware)
         if emulation.firmware_name != notes.firmware:  # a record never names code to be run
             raise InputError(
@@ -163,6 +175,23 @@ def _failed_last(checks: Sequence[LinkCheck]) -> list[LinkCheck]:
 
 
 def _drop_what_failed_checks_cover(record: RecordWriter, checks: Sequence[LinkCheck]) -> None:
-    for last in _failed_last(checks):
-        passed = [c.after_trial for c in checks if c.condition == last.condition and c.passed]
-        record.drop_trials(max(passed, default=0), last.condition, "a later link check failed")
+    """The fault may have begun under any condition, at any time since that one's last check."""
+    last_passed = {check.condition: check.after_trial for check in checks if check.passed}
+    for condition, after_trial in last_passed.items() if _failed_last(checks) else ():
+        record.drop_trials(after_trial, condition, "a later link check failed")
+
+
+def _require_the_same_losses(header: Header, wirings: Mapping[str, Wiring]) -> None:
+    def open_paths(settings: Sequence[PathSetting], wiring: Wiring) -> list[float]:
+        losses_db = wiring.network.losses_db(settings) if wiring.wanted else {}
+        return [losses_db[pair] for pair in wiring.wanted]
+
+    for name, wiring in wirings.items():
+        known = [
+            each
+            for each in header.paths.get(name, ())
+            if {*each[:2]} <= {"", *wiring.network.units}
+        ]
+        before, now = open_paths(known, wiring), open_paths(wiring.settings, wiring)
+        if any(abs(a - b) > _SAME_LOSS_DB for a, b in zip(before, now, strict=True)):
+            raise InputError("this rig makes the links with other losses; start a new campaign")

@@ -79,12 +79,17 @@ class Runner:
         self._record.end_run(end, detail)
 
     def _qualify(self) -> None:
+        idle_rounds = 0
         try:
             while (condition := self._schedule.next_condition()) is not None:
                 due = self._bench.rig.check_trials
                 if self._since_check.get(condition, due) >= due:
                     self._check_links(condition)
+                before = self._record.last_trial
                 self._run_block(condition)
+                idle_rounds = idle_rounds + 1 if self._record.last_trial == before else 0
+                if idle_rounds == _MOST_DROPPED_BLOCKS_IN_A_ROW:
+                    raise BenchError("ports keep getting lost, so the links cannot be proven")
         except HornBudgetSpentError:
             self._closing_checks()
             raise

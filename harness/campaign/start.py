@@ -67,6 +67,10 @@ def wire(plan: Plan, choice: RigChoice, hooks: Hooks, label: str) -> dict[str, W
         for unit in rig.units:
             profile = rig.profile_of(unit)
             _check_profile(profile, plan, names[unit.name], message)
+            if unit.listen_only and any(names[unit.name] in z.detectors for z in site.zones):
+                raise InputError(
+                    f"zones: '{unit.name}' is listen_only, so it cannot be given a stimulus"
+                )
             by_hand = unit.listen_only or not profile.command(message)
             if (
                 by_hand
@@ -83,7 +87,7 @@ def wire(plan: Plan, choice: RigChoice, hooks: Hooks, label: str) -> dict[str, W
                     wirings[name].stepped(loss_db)
             elif plan.replays_fades(name, rig.wiring):
                 fader = Fader(plan.site_in(name), site.radio.budget_db - rig.margin_db)
-                wirings[name].check_silence(fader.strongest)
+                wirings[name].check_fades(fader.strongest)
         return wirings
 
 

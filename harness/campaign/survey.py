@@ -12,7 +12,7 @@ from harness.rig.budget import HornBudgetSpentError, StopRequestedError
 from harness.rig.linkcheck import hear_from, mean_level
 from harness.rig.wiring import plan_wiring
 from harness.site.model import Link, Site
-from harness.site.variants import reciprocal, settled
+from harness.site.variants import reciprocal
 
 _ALIKE_DB = 3.0
 _ALIKE_SIGMAS = 3.0
@@ -29,7 +29,10 @@ def survey(
     """A bench is first set to the site's links; installed units are measured as they are."""
     if not 1 <= probes <= 100_000:
         raise InputError(f"the number of probes must be from 1 to 100,000, not {probes}")
-    made = site if choice.rig.wiring == "installed" else settled(reciprocal(site), site.links)
+    installed = choice.rig.wiring == "installed"
+    if not installed and (site.uncertain_links or site.is_estimated):
+        raise InputError("a bench cannot settle uncertain or estimated links; survey the building")
+    made = site if installed else reciprocal(site)
     wiring, ways = plan_wiring(made, choice.rig), {}
     with open_bench(choice, site, str(seed), should_stop=should_stop) as bench:
         bench.connect()

@@ -125,9 +125,9 @@ def survey(
     """Measure who hears whom, and write a site."""
     with reporting_errors(as_json), stop_on_signal() as should_stop:
         from harness.cli.screens.bench import show_survey
-        from harness.site.files import check_new
+        from harness.site.load import check_site_path
 
-        check_new(out)
+        check_site_path(out)
         found = harness.survey_site(
             rig, site, probes=probes, seed=seed, faults=fault or (), should_stop=should_stop
         )

@@ -70,6 +70,8 @@ def advise(
         if out and advice.remedies:
             harness.save_site(advice.remedies[0].site, out)
             tell(f"Site: {out}")
+        elif out:
+            tell(f"There is no change to make, so {out} was not written.")
         present(advice, show_advice, as_json)
 
 

@@ -22,6 +22,7 @@ TARGET_SHARE = 0.8
 _COSTS: dict[Kind, float] = {"link": 1.0, "bursts": 1.1, "move": 1.2, "repeater": 1.5}
 _MOST_CHANGES = 4
 _MOST_BURSTS = 6
+_FINE_EFFORT = 0.1
 _BEAM = 3
 _SHOWN = 5
 
@@ -37,6 +38,7 @@ class Change:
 class Remedy:
     changes: tuple[Change, ...]
     worst: float  # the worst pair's failure probability afterwards
+    standard_error: float  # zero where it is exact
     passes: bool
     site: Site = field(repr=False)
 
@@ -61,7 +63,7 @@ class _Tried(NamedTuple):
 def advise(site: Site, effort: float = 1.0) -> Advice:
     if site.predictions:
         raise InputError("predictions: a fixed table cannot say what a change would do")
-    start = _try(site, (), effort=0.1)
+    start = _try(site, (), _FINE_EFFORT)
     cases = min(2 ** len(site.uncertain_links), 50) * (1 + bool(site.criteria.reserve_db))
     cost = cases * len(site.units) ** 1.5 * (len(site.links) + 10)
     each_round = int(np.clip(effort * 60_000 / cost, 3, 150))
@@ -85,7 +87,13 @@ def advise(site: Site, effort: float = 1.0) -> Advice:
         if any(each.remedy.passes for each in found) or each_round <= 3:
             break
         frontier = sorted(found, key=lambda each: each.excess)[:_BEAM]
-    return Advice(start.remedy.worst, start.remedy.passes, _best(tried, start))
+    # The best of many coarse samples is flattered, so each is sampled again, more finely.
+    remedies = [
+        _try(each.site, each.changes, _FINE_EFFORT * effort).remedy if each.standard_error else each
+        for each in _best(tried, start)
+    ]
+    remedies.sort(key=lambda each: not each.passes)
+    return Advice(start.remedy.worst, start.remedy.passes, tuple(remedies))
 
 
 def _best(tried: list[_Tried], start: _Tried) -> tuple[Remedy, ...]:
@@ -121,7 +129,14 @@ def _try(site: Site, changes: tuple[Change, ...], effort: float) -> _Tried:
     failure = np.max([rates.failure for rates in solved], axis=0)[np.ix_(alarms, alarms)]
     target = TARGET_SHARE * site.criteria.max_failure_probability
     origin, receiver = np.unravel_index(failure.round(9).argmax(), failure.shape)
-    remedy = Remedy(changes, float(failure.max()), bool(failure.max() <= target), site)
+    errors = np.max([rates.error for rates in solved], axis=0)[np.ix_(alarms, alarms)]
+    remedy = Remedy(
+        changes,
+        float(failure.max()),
+        float(errors[origin, receiver]),
+        bool(failure.max() <= target),
+        site,
+    )
     pair = site.alarm_names[origin], site.alarm_names[receiver]
     return _Tried(remedy, float((failure - target).clip(0).sum()), pair)
 

@@ -73,6 +73,11 @@ class Prediction:
     def fails(self, pair: PairPrediction) -> bool:
         return round(pair.failure_probability, 12) >= self.site.criteria.max_failure_probability
 
+    def is_near_the_limit(self, pair: PairPrediction) -> bool:
+        """Whether sampling is too coarse to tell on which side of it the pair lies."""
+        gap = abs(pair.failure_probability - self.site.criteria.max_failure_probability)
+        return gap < 2 * (pair.standard_error or 0)
+
     @property
     def verdict(self) -> Literal["accept", "reject"]:
         cases = [self, self.with_reserve] if self.with_reserve else [self]
@@ -138,7 +143,7 @@ class Prediction:
         """Of the worst pairs over the limit: one for each receiver, and each cause once."""
         by_receiver: dict[str, PairPrediction] = {}
         for pair in sorted(self.pairs, key=lambda pair: -round(pair.failure_probability, 12)):
-            if self.fails(pair) and self._is_modelled:
+            if self.fails(pair) and self._is_modelled and not self.is_near_the_limit(pair):
                 by_receiver.setdefault(pair.receiver, pair)
         found: dict[str, Explanation] = {}
         for pair in list(by_receiver.values())[:_MOST_EXPLAINED]:
@@ -161,6 +166,7 @@ class Prediction:
             "verdict": self.verdict,
             "criteria": self.site.criteria.model_dump(),
             "estimated": self.site.is_estimated,
+            "pairs_near_the_limit": sum(map(self.is_near_the_limit, self.pairs)),
             "pairs": [pair_json(pair) for pair in self.pairs],
             "pairs_with_reserve": reserve and [pair_json(pair) for pair in reserve.pairs],
             "origins": [asdict(origin) for origin in self.origins],

@@ -55,6 +55,8 @@ def read_frame(record: str | Path, table: TableName = "outcomes") -> "pd.DataFra
         else:
             columns, rows = reader.table(_QUERIES.get(table, f"SELECT * FROM {table}"))
             frame = pd.DataFrame(rows, columns=columns)
+        if table in ("outcomes", "trials"):
+            frame["emulated"] = reader.header.emulated
     for column in {"started_at", "ended_at"} & set(frame):
         frame[column] = pd.to_datetime(frame[column], utc=True, format="ISO8601")
     types = {"trial": "Int64", "hops": "Int64", "passed": "bool", "emulated": "bool"}

@@ -32,7 +32,16 @@ class Notice:
 
 
 def notices(evidence: Evidence) -> tuple[Notice, ...]:
-    sources = (_origin, _ending, _causes, _agreement, _independence, _incidents, _assumptions)
+    sources = (
+        _origin,
+        _ending,
+        _pauses,
+        _causes,
+        _agreement,
+        _independence,
+        _incidents,
+        _assumptions,
+    )
     return tuple(Notice(*found) for source in sources for found in source(evidence))
 
 
@@ -81,6 +90,15 @@ def _ending(evidence: Evidence) -> Iterator[tuple[str, str]]:
         yield (
             "earlier-link-check",
             "An earlier link check failed, and the trials that it covered are void.",
+        )
+
+
+def _pauses(evidence: Evidence) -> Iterator[tuple[str, str]]:
+    if pauses := evidence.incidents_by_unit("late-check").total():
+        yield (
+            "late-check",
+            f"After {count(pauses, 'pause')}, the links were checked only on resuming. That proves"
+            " the trials before it only if nobody touched the RF cabling meanwhile.",
         )
 
 

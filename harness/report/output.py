@@ -2,6 +2,7 @@
 
 import json
 import os
+import zipfile
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -28,6 +29,21 @@ def check_report_path(path: Path, suffixes: Sequence[str] = REPORTS) -> None:
         )
     if is_record(path):
         raise InputError(f"{path}: is a record, and a record is never overwritten")
+    if path.suffix.lower() in (".csv", ".xlsx") and not _is_our_table(path):
+        raise InputError(f"{path}: exists, and may be a log or a survey; choose another name")
+
+
+def _is_our_table(path: Path) -> bool:
+    """True also where there is nothing to lose."""
+    if not path.is_file() or not path.stat().st_size:
+        return True
+    with suppress(OSError, KeyError, zipfile.BadZipFile):
+        if path.suffix.lower() == ".xlsx":
+            with zipfile.ZipFile(path) as book:
+                return b'name="pairs"' in book.read("xl/workbook.xml")
+        with path.open("rb") as file:
+            return file.readline(1000).rstrip().endswith(b",evidence")
+    return False
 
 
 def report_path_beside(record: Path) -> Path:
@@ -35,6 +51,8 @@ def report_path_beside(record: Path) -> Path:
     path = record.with_suffix(".html") if record.name else record
     if path == record or record.suffix.lower() == ".html":
         raise InputError(f"{record}: cannot be the record's name; try one that ends in .sqlite")
+    if path.is_dir():
+        raise InputError(f"{path}: is a folder, and the report belongs there; choose another --out")
     with suppress(OSError), path.open("rb") as file:
         if (start := file.read(512)) and GENERATOR_MARK.encode() not in start:
             raise InputError(

@@ -47,7 +47,7 @@ def decide(evidence: Evidence) -> Decision:
         f"The weakest pair: u{describe_failures(worst)[1:]}."
         if worst.failures
         else "No alarm was missed or late.",
-        f"This holds also with every link {criteria.reserve_db:g} dB weaker."
+        f"The pairs pass also with every link {criteria.reserve_db:g} dB weaker."
         if criteria.reserve_db
         else "",
         f"It covers {plan.coverage}." if plan.coverage else "",
@@ -159,6 +159,8 @@ def _undecided(evidence: Evidence) -> Iterator[tuple[str, str]]:
             more = (
                 "Run a longer plan." if plan.fixed_trials else "Resume with a higher --max-trials."
             )
+    if set(untested) - set(plan.origins):
+        more = "Run a campaign from the other origins, and merge the two records."
     if reasons:
         yield " ".join(reasons), more
     for zone in evidence.zones:

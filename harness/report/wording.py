@@ -115,6 +115,10 @@ def prediction_notes(prediction: "Prediction") -> list[str]:
             f"Sampled, as an exact solution would take too long: standard errors are at most"
             f" {error:.4f}."
         ]
+    if near := sum(map(prediction.is_near_the_limit, prediction.pairs)):
+        notes.append(
+            f"For {count(near, 'pair')}, sampling is too coarse to tell the side of the limit."
+        )
     if site.is_estimated:
         notes.append(
             "The links are estimated from a floor plan: this guides planning, and no more."

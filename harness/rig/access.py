@@ -52,6 +52,8 @@ def choose_rig(
         )
     if isinstance(rig, Rig):
         return RigChoice(rig, f"'{rig.name}'")
+    if str(rig).lower().startswith("emul") and not Path(rig).exists():
+        raise InputError(f"{rig}: there is no such rig file; did you mean 'emulated'?")
     return RigChoice(load_rig(rig), str(rig))
 
 

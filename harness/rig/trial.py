@@ -172,7 +172,8 @@ class Trial:
     def _bench_fault(self) -> str | None:
         if lost := self._consoles.take_lost_output():
             return f"console output of unit '{lost[0]}' was lost"
-        if all(self._unit_faults.get(name) == "hung" for name in self._units.names):
+        in_use = set(self._units.names) - self.rules.spare_units
+        if all(self._unit_faults.get(name) == "hung" for name in in_use):
             return "every unit fell silent at once"
         says_so = self._units.profiles[self.origin].reports(self.rules.message, own=True)
         says_so &= not self.rules.sensing
@@ -186,6 +187,8 @@ class Trial:
 
     def _result(self, name: str, void: bool) -> ReceiverResult:
         event = self._alarms.get(name)
+        if self._alarms.keys() & self.rules.spare_units:  # which may have relayed it
+            return ReceiverResult(name, Outcome.UNRESOLVED)
         if event is None or name in self._unit_faults:
             if void:
                 return ReceiverResult(name, Outcome.UNRESOLVED)

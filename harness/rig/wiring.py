@@ -33,9 +33,11 @@ class Wiring:
     def faded(self, losses_db: Mapping[Pair, float]) -> tuple[PathSetting, ...]:
         return self.network.opening(self._with(losses_db))
 
-    def check_silence(self, losses_db: Mapping[Pair, float]) -> None:
-        """Refuse, unless the other pairs stay silent with links as strong as these."""
-        self.network.settings_for(self._with(losses_db), self.silent_db)
+    def check_fades(self, strongest_db: Mapping[Pair, float]) -> None:
+        """Refuse, unless these links can fade out wholly, and be so strong without leaking."""
+        steady = {pair: want for pair, want in self.wanted.items() if pair not in strongest_db}
+        for wanted in (steady, self._with(strongest_db)):
+            self.network.settings_for(wanted, self.silent_db)
 
     def _with(self, losses_db: Mapping[Pair, float]) -> dict[Pair, Want]:
         return self.wanted | {pair: Want(loss_db, False) for pair, loss_db in losses_db.items()}

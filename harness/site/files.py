@@ -37,6 +37,7 @@ _SYNTAX_HINTS = (
 )
 _EXPECTED = {
     "missing": "is missing",
+    "too_short": "should not be empty",
     "model_type": "should be a table of keys and values",
     "tuple_type": "should be a list in [square brackets]",
 }
@@ -84,7 +85,7 @@ def check_new(path: Path) -> None:
     if path.exists():
         raise InputError(f"{path}: exists, and is not overwritten; choose another name")
     if not path.absolute().parent.is_dir():
-        raise InputError(f"{path}: there is no such folder")
+        raise StorageError(f"{path}: cannot be written: there is no such folder")
 
 
 def write_new(path: Path, content: str | bytes) -> None:

@@ -11,7 +11,7 @@ import tomli_w
 
 from harness.errors import InputError, located_in
 from harness.site.catalog import atlas, find_layout
-from harness.site.files import read_toml, validate, write_new
+from harness.site.files import check_new, read_toml, validate, write_new
 from harness.site.model import Site
 from harness.site.radio import Protocol
 from harness.site.schema import fold
@@ -60,8 +60,15 @@ def site_label(source: Site | str | Path) -> str:
     return f"site '{source.name}'" if isinstance(source, Site) else str(source)
 
 
+def check_site_path(path: Path) -> None:
+    if path.suffix.lower() != ".toml":
+        raise InputError(f"{path}: a site file's name must end in .toml")
+    check_new(path)
+
+
 def save_site(site: Site, path: str | Path) -> None:
     """Write a new site file."""
+    check_site_path(Path(path))
     table = site.model_dump(mode="json", by_alias=True, exclude_defaults=True)
     units = [unit if len(unit) > 1 else unit["name"] for unit in table.pop("units")]
     links = [

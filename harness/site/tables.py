@@ -81,6 +81,7 @@ class Grid:
     def __init__(self, path: Path, limit_bytes: int = MAX_FILE_BYTES) -> None:
         self.path = path
         self.separator = ""
+        self.other_columns: list[str] = []  # in the header that was found
         self._raw = read_bytes(path, limit_bytes)
         self._text: str | None = None
         if self._raw.startswith(b"PK"):
@@ -117,6 +118,7 @@ class Grid:
                     for name in known:
                         if known.count(name) > 1:
                             raise InputError(f"{self.path}: row {number}: two columns are '{name}'")
+                    self.other_columns = [name for name in names if name and name not in known]
                     columns = {name: names.index(name) for name in known}
                     return set(known), self._body(rows, cells, columns)
         return None

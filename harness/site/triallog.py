@@ -37,10 +37,11 @@ def read_log(path: Path, site: Site) -> list[LoggedTrial]:
     trials: dict[tuple[str, str], LoggedTrial] = {}
     times = Times()
     timed: list[LoggedTrial] = []
-    optional = (*LOG_COLUMNS[4:], "status", "evidence")  # the last two are in our own exports
-    for row in Grid(path, _MAX_LOG_BYTES).rows(LOG_COLUMNS[:4], optional, _ALIASES)[1]:
+    for row in _rows(path):
         if row.optional_text("status").casefold() in ("void", "dropped"):
             raise row.problem("status", "a log cannot hold void trials; enter 'no' where in doubt")
+        if "evidence" in row.columns and row.optional_text("condition"):
+            raise row.problem("condition", "a log can hold the site only as it is written")
         label, origin = _label(row.text("trial")), row.name("origin", units)
         receiver = row.name("receiver", units)
         if origin not in alarms:
@@ -76,6 +77,19 @@ def blank_rows(site: Site, trials: int) -> Iterator[tuple[object, ...]]:
         yield from ((number, origin, each, None, None, None) for each in alarms if each != origin)
 
 
+def _rows(path: Path) -> Iterator[Row]:
+    grid = Grid(path, _MAX_LOG_BYTES)
+    exported = ("status", "condition", "evidence")  # by `report`
+    found, rows = grid.rows(LOG_COLUMNS[:4], (*LOG_COLUMNS[4:], "latency_ms", *exported), _ALIASES)
+    for name in () if found & {"latency_s", "latency_ms"} else grid.other_columns:
+        # Passing over it would count every late alarm as in time.
+        if re.search("lat[ae]n|delay|second|elapsed|_m?s$", name):
+            raise InputError(
+                f"{path}: column '{name}': name it latency_s or latency_ms, or remove it"
+            )
+    return rows
+
+
 def _label(text: str) -> str:
     number = re.fullmatch(r"0*([0-9]{1,18})(?:[.,]0+)?", text)
     return number[1] if number else text[:100]
@@ -83,16 +97,17 @@ def _label(text: str) -> str:
 
 def _result(row: Row, receiver: str, deadline_s: float) -> ReceiverResult:
     latency_s = None
-    if row.optional_text("latency_s").casefold() not in (
-        "",
-        "-",
-        "n/a",
-        "na",
-        "nan",
-        "null",
-        "none",
-    ):
-        latency_s = row.quantity("latency_s", 0, 1e6)
+    for column, per_second in (("latency_ms", 1000), ("latency_s", 1)):
+        if row.optional_text(column).casefold() not in (
+            "",
+            "-",
+            "n/a",
+            "na",
+            "nan",
+            "null",
+            "none",
+        ):
+            latency_s = row.quantity(column, 0, 1e6 * per_second) / per_second
     if not row.flag("received"):
         return ReceiverResult(receiver, Outcome.MISSED)
     late = latency_s is not None and latency_s > deadline_s

@@ -2,7 +2,7 @@ import pytest
 from distributed import LocalCluster
 
 from harness import InputError, predict_sites, read_frame, run_campaigns
-from tests.support import FIXTURES, ROOT
+from tests.support import FIXTURES, ROOT, site_of
 
 SITES = ["catalog:1-2-1", FIXTURES / "fading.toml", "atlas:2"]
 
@@ -34,4 +34,11 @@ def test_a_real_bench_takes_one_site_and_a_bad_site_stops_all(tmp_path):
         run_campaigns(SITES, str(ROOT / "rigs" / "hub.toml"), tmp_path)
     with pytest.raises(InputError, match=r"missing\.toml"):
         run_campaigns([*SITES, "missing.toml"], "emulated", tmp_path)
+    with pytest.raises(InputError, match="one-way"):
+        run_campaigns(
+            [SITES[0], site_of("ab", links=[{"from": "a", "to": "b"}])],
+            "emulated",
+            tmp_path,
+            jobs=1,
+        )
     assert not list(tmp_path.iterdir())

@@ -1,5 +1,6 @@
 """Long trials of recovery. The tests run them briefly; `make soak` runs them in full."""
 
+import logging
 import signal
 import subprocess
 import sys
@@ -127,6 +128,7 @@ def soak(folder, trials):
 
 
 if __name__ == "__main__":
+    logging.disable(logging.WARNING)
     with tempfile.TemporaryDirectory() as scratch:
         if sys.argv[1] == "faults":
             soak(scratch, 100_000)

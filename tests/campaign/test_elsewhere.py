@@ -47,6 +47,9 @@ def test_a_log_is_judged_by_the_same_rules(read):
     [
         *(CLEAN.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "cp1252")),
         SEMICOLONS,
+        CLEAN.replace("latency_s", "Latency (ms)")
+        .replace("1.5", "1500")
+        .replace(",21,", ",21000,"),
         "sep=;\n" + SEMICOLONS + ";;;;;\n",
         CLEAN.replace(",", "\t").replace("\n", "\r\n"),
         "Alarm test, January\n\n" + CLEAN.replace("\n", "\n\n"),
@@ -95,6 +98,7 @@ def test_a_workbook_reads_like_a_clean_log(read, tmp_path):
         ),
         (CLEAN.replace("2026-01-31", "soon"), "row 2, column 'time'"),
         (CLEAN.replace("received", "result"), "no column 'received'"),
+        (CLEAN.replace("latency_s", "latancy_s"), "column 'latancy_s': name it latency_s"),
         (HEADER, "holds no trial"),
     ],
 )
@@ -217,3 +221,17 @@ def test_compare_tells_a_repair_from_chance(campaign):
     ]
     assert (changed.receiver, changed.change) == ("4", "better")
     assert changed.lower_bound < 0.0625 - 0.6043 < changed.upper_bound < 0
+
+
+def test_a_log_is_not_resumed_overwritten_or_merged_again_without_its_times(read, tmp_path):
+    read(CLEAN)
+    timed = (tmp_path / "log.sqlite").rename(tmp_path / "timed.sqlite")
+    with pytest.raises(InputError, match="no campaign to resume"):
+        harness.resume_campaign(timed)
+    read(CLEAN.replace("time", "note"))
+    with pytest.raises(InputError, match="is also in"):
+        merge_records([timed, tmp_path / "log.sqlite"], tmp_path / "both.sqlite")
+    with pytest.raises(InputError, match="may be a log"):
+        harness.write_report(read.findings, tmp_path / "log.csv")
+    for name in ("pairs.csv", "pairs.xlsx") * 2:
+        harness.write_report(read.findings, tmp_path / name)

@@ -3,11 +3,11 @@ import sys
 
 import pytest
 
-from firmware_sim.faults import FAULTS
+from firmware_sim.faults import FAULTS, Target
 from harness import BenchError, InputError, read_frame, resume_campaign
 from harness.drivers.lock import locked
 from tests.campaign.soak import check_against_the_truth, kill_and_resume, remember_who_sounded
-from tests.support import HOUSE, ROOT, catalog_site, on_trigger, pair_of, posix_only, site_of
+from tests.support import HOUSE, ROOT, catalog_site, codes, on_trigger, pair_of, posix_only, site_of
 
 VOIDING = [
     "port-lost",
@@ -81,6 +81,7 @@ def test_a_stopped_campaign_goes_on_with_new_trials(campaign):
     stopped = stopped_after(campaign, 5, catalog_site("chain"))
     resumed = resume_campaign(campaign.record)
     assert (stopped.complete, resumed.verdict, resumed.trials) == (False, "accept", 180)
+    assert "late-check" in codes(resumed)
     assert read_frame(campaign.record, "trials").token.is_unique
     assert resume_campaign(campaign.record).digest == resumed.digest
 
@@ -118,9 +119,35 @@ def test_after_a_failed_link_check_the_trials_that_it_covers_are_void(campaign):
     assert (findings.verdict, findings.trials, findings.void_trials) == ("accept", 90, 90)
 
 
+def test_a_failed_check_voids_the_unproven_trials_of_every_condition(campaign):
+    leaks = [True]
+
+    def spring_a_leak(emulator):
+        on_trigger(emulator, lambda n: leaks and n == 10 and FAULTS["leak"](Target(emulator, 2)))
+
+    assert not campaign(site_of("ab bc", criteria={"reserve_db": 3}), spring_a_leak).complete
+    leaks.clear()
+    before = len(read_frame(campaign.record, "trials"))
+    assert resume_campaign(campaign.record).void_trials == before > 0
+
+
+def test_what_a_spare_unit_may_have_relayed_is_no_success(campaign):
+    def open_its_box(emulator):
+        on_trigger(emulator, lambda n: n == 2 and FAULTS["leak"](Target(emulator, 1)))
+
+    findings = campaign(site_of("ab"), open_its_box, rig=f"emulated:{ROOT / 'rigs' / 'hub.toml'}")
+    assert findings.void_trials > 0
+    assert not any(pair.received_in_void for pair in findings.pairs)
+
+
+def test_injected_faults_outlast_a_resume(campaign):
+    campaign(site_of("ab bc"), faults=["no-relay:b"], max_trials=1)
+    assert resume_campaign(campaign.record, "emulated:installed", max_trials=50).verdict == "reject"
+
+
 @posix_only
 def test_kills_lose_and_repeat_nothing(tmp_path):
-    assert kill_and_resume(tmp_path, kills=4, trials=400).complete
+    assert kill_and_resume(tmp_path, kills=4, trials=600).complete
 
 
 def test_a_lock_ends_with_its_process(tmp_path):

@@ -8,10 +8,12 @@ from harness import InputError, load_site, measure_margins, predict_site, read_f
 from tests.support import (
     FIXTURES,
     HOUSE,
+    ROOT,
     assert_within_sampling_error,
     catalog_site,
     changed,
     codes,
+    edited,
     message_of,
     pair_of,
     site_of,
@@ -120,7 +122,7 @@ def test_bursts_agree_with_the_model_and_a_unit_without_repeats_is_named(campaig
         300,
         True,
     )
-    assert measured.measured.erlang_on_time == pytest.approx(measured.measured.on_time, abs=0.01)
+    assert measured.delays.erlang_on_time == pytest.approx(measured.delays.on_time, abs=0.01)
     short = campaign(site, faults=["no-repeats:hall"])
     assert short.verdict == "reject"
     assert "'hall'" in message_of(short, "few-bursts")
@@ -216,3 +218,56 @@ def test_a_plan_foresees_the_campaign(campaign):
     assert harness.forecast_campaign(HOUSE, trials=571).chances["accept"] == pytest.approx(
         0.95**4, abs=0.04
     )
+
+
+def test_a_campaign_cannot_stop_inside_a_calm_stretch_of_a_trace(campaign):
+    radio = {"fading": "trace", "trace_db": [0] * 700 + [30] * 300}
+    site = site_of("ab", links=[{"between": ["a", "b"], "loss_db": 95}], radio=radio)
+    assert {campaign(site, seed=seed).verdict for seed in range(5)} == {"reject"}
+
+
+@pytest.mark.parametrize(
+    ("site", "change", "message"),
+    [
+        (
+            site_of("ab", radio={"fading": "rayleigh"}),
+            {"fixed_loss_db": 12},
+            "Add 13 dB of fixed pads",
+        ),
+        (FIXTURES / "voting.toml", {}, "is listen_only, so it cannot be given a stimulus"),
+    ],
+    ids=["fades", "zone"],
+)
+def test_a_bench_that_would_flatter_a_study_is_refused(campaign, tmp_path, site, change, message):
+    def two_units(rig):
+        rig["units"][1]["listen_only"] = True
+        if change:
+            rig.update(change, units=rig["units"][:2], paths=rig["paths"][:1])
+
+    rig = edited(ROOT / "rigs" / "six-port-mesh.toml", two_units, tmp_path / "rig.toml")
+    with pytest.raises(InputError, match=message):
+        campaign(site, rig=f"emulated:{rig}")
+
+
+def test_a_bench_cannot_survey_away_an_uncertain_link():
+    with pytest.raises(InputError, match="survey the building"):
+        harness.survey_site("emulated", FIXTURES / "uncertain.toml")
+
+
+def test_a_merge_cannot_hide_a_dead_channel(campaign, tmp_path):
+    options = {"rig": "emulated:installed", "trials": 20}
+    records = [
+        campaign(
+            FIXTURES / "diversity.toml", seed=len(faults), faults=faults, **options
+        ).evidence.path
+        for faults in ([], ["dead-channel:store"])
+    ]
+    with pytest.raises(InputError, match="dead channel"):
+        harness.merge_records(records, tmp_path / "both.sqlite")
+
+
+def test_persistence_shows_a_pair_that_never_received(campaign):
+    campaign(site_of("ab bc ac"), faults=["deaf:c"])
+    found = harness.persistence(campaign.record)
+    assert (found.measured.receiver, found.recommended_bursts) == ("c", None)
+    assert found.measured.failures == found.measured.trials

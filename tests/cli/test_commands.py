@@ -112,6 +112,17 @@ def test_an_internal_fault_does_not_exit_as_a_rejection(alarmrig, monkeypatch):
     assert "ZeroDivisionError" in json.loads(result.stdout)["error"]
 
 
+def test_a_mistake_in_the_arguments_is_json_too(alarmrig):
+    result = alarmrig("run catalog:chain --json")
+    assert (result.exit_code, "--rig" in json.loads(result.stdout)["error"]) == (2, True)
+
+
+@posix_only
+def test_a_second_emulator_leaves_the_first_alone(alarmrig, bench):
+    result = alarmrig("emulate catalog:chain --dir", bench.parent)
+    assert (result.exit_code, "in use" in result.stderr, bench.exists()) == (4, True, True)
+
+
 def test_help_loads_nothing_heavy():
     heavy = "{'numpy', 'pandas', 'pydantic', 'pyvisa', 'serial', 'networkx', 'jinja2', 'rich'}"
     script = (

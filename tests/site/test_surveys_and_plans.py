@@ -30,7 +30,7 @@ def read(tmp_path):
         CLEAN + "a,c,-\n",
         ",a,b,c\na,,92.5,\nb,92.5,,100\nc,,100,\n",
         "Matrix\nrssi;a;b;c\na;0;-87,5\nb;;0;-95\nc\n",
-        gzip.compress(CLEAN.encode()),
+        gzip.compress(CLEAN.encode(), mtime=0),
     ],
 )
 def test_a_survey_as_users_save_it_reads_like_a_clean_one(read, saved):

@@ -77,21 +77,20 @@ def show_persistence(found: Persistence) -> None:
         terminal.show(rows, f"Delivery by priority, without collisions: {found.delivery:.6f}.")
     if simulated := found.switching:
         terminal.print(
-            f"On time in {simulated.messages:,} simulated messages: {percent(simulated.staying)}"
-            f" by staying,"
-            f" {percent(simulated.switching)} by switching (standard error"
-            f" {percent(simulated.standard_error)})."
+            f"By delays alone, of {simulated.messages:,} simulated messages"
+            f" {percent(simulated.staying)} are on time by staying, and"
+            f" {percent(simulated.switching)}"
+            f" by switching (standard error {percent(simulated.standard_error)})."
+        )
+    if delays := found.delays:
+        terminal.print(
+            f"Delays from '{delays.origin}' to '{delays.receiver}'"
+            f" {'fit' if delays.erlang_fits else 'DO NOT fit'} an Erlang law of shape"
+            f" {delays.erlang_shape} and rate {delays.erlang_rate_per_s:.3g}/s (largest gap"
+            f" {delays.erlang_gap:.2f}). On time: {percent(delays.erlang_on_time)} forecast,"
+            f" {percent(delays.on_time)} seen."
         )
     measured = found.measured
-    if measured:
-        terminal.print(
-            f"Delays from '{measured.origin}' to '{measured.receiver}'"
-            f" {'fit' if measured.erlang_fits else 'DO NOT fit'} an"
-            f" Erlang law of shape {measured.erlang_shape} and rate"
-            f" {measured.erlang_rate_per_s:.3g}/s (largest gap"
-            f" {measured.erlang_gap:.2f}). On time: {percent(measured.erlang_on_time)} forecast,"
-            f" {percent(measured.on_time)} seen."
-        )
     if found.bursts:
         rows = table(">Bursts", ">If independent", ">Model", ">Measured", ">Airtime", "")
         for each in found.bursts:
@@ -101,12 +100,15 @@ def show_persistence(found: Persistence) -> None:
                 else "-"
             )
             figures = percent(each.simple), percent(each.model), seen, f"{each.airtime_s:g} s"
-            rows.add_row(str(each.bursts), *figures, "meets the criteria" * each.meets_criteria)
+            rows.add_row(str(each.bursts), *figures, "the model passes" * each.meets_criteria)
         least = found.recommended_bursts
         advice = (
             f"Send {count(least, 'burst')}."
             if least
             else "More bursts do not suffice: try 'alarmrig advise'."
         )
-        terminal.show(rows, f"The figures are the worst pair's, missed or late. {advice}")
-    terminal.warn([EMULATED_NOTICE] * found.emulated)
+        terminal.show(
+            rows,
+            f"The figures are the worst pair's, missed or late. {advice * (not found.warnings)}",
+        )
+    terminal.warn([*found.warnings, *[EMULATED_NOTICE] * found.emulated])

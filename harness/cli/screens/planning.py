@@ -42,7 +42,9 @@ def show_prediction(prediction: Prediction) -> None:
             f"{pair.miss_probability:.6f}",
             f"{pair.failure_probability:.6f}",
             *(_figure(values[place]) for values in extras.values()),
-            Text("over the limit" * prediction.fails(pair), VERDICT_STYLES["reject"]),
+            Text("near the limit", "yellow")
+            if prediction.is_near_the_limit(pair)
+            else Text("over the limit" * prediction.fails(pair), VERDICT_STYLES["reject"]),
         )
     terminal.print(prediction.site.name, style="bold")
     better, safe = len(at_risk) - len(shown), len(prediction.pairs) - len(at_risk)
@@ -88,13 +90,20 @@ def show_advice(advice: Advice) -> None:
     rows = table(">", "Change", ">Worst pair", "")
     for number, remedy in enumerate(advice.remedies, start=1):
         word = Text("passes", "green") if remedy.passes else Text("not enough", "yellow")
-        rows.add_row(str(number), str(remedy), percent(remedy.worst), word)
+        rows.add_row(
+            str(number),
+            str(remedy),
+            percent(remedy.worst)
+            + f" ± {100 * remedy.standard_error:.1f}" * bool(remedy.standard_error),
+            word,
+        )
     if not advice.remedies:
         terminal.print("No small change that was tried helps.")
         return
     terminal.show(
         rows,
-        f"Each was predicted from every origin. To pass here is to be under"
+        f"Each was predicted from every origin; ± is the standard error of a sampled figure. To"
+        f" pass here is to be under"
         f" {setting(TARGET_SHARE)} of the"
         " limit, which a campaign can show in a practical number of trials.",
     )

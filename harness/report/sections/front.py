@@ -118,7 +118,9 @@ def _remedies(findings: Findings) -> Iterator[Block]:
     yield paragraph(f"The cause, by the model: {why[0].lower()}{why[1:]}{offer}")
     if remedies:
         yield bullets(
-            f"{each} (the worst pair would fail in {percent(each.worst)})." for each in remedies
+            f"{each} (the worst pair would fail in {percent(each.worst)})."
+            for each in remedies
+            if each.passes == remedies[0].passes
         )
 
 

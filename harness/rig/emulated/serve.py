@@ -9,6 +9,7 @@ import tomli_w
 
 from firmware_sim.bench import EmulatedBench
 from firmware_sim.server import HOST, Server
+from harness.drivers.lock import locked
 from harness.drivers.profile import load_profile, shipped_profiles
 from harness.errors import BenchError, InputError, StorageError
 from harness.rig.description import Rig
@@ -42,8 +43,8 @@ def serve_emulator(
     rig = rig_to_emulate(site, str(like), emulation)
     bench = twin.build_twin(site, rig, str(seed), emulation)
     rig_file = Path(directory).absolute() / "rig.toml"
-    _prepare(rig_file)
-    with closing(Server()) as server:
+    with locked([str(rig_file.parent.resolve())]), closing(Server()) as server:
+        _prepare(rig_file)
         try:
             ports = _serve_consoles(server, bench, rig_file.parent, tcp or sys.platform == "win32")
             rig = twin.served_rig(rig, bench, server, ports).model_copy(update={"speed": speed})
