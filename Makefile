@@ -8,7 +8,7 @@ demo: .venv/installed-run
 	$(BIN)/alarmrig run fixtures/house.toml --rig emulated --seed 1 --out build/demo/house.sqlite
 
 test: .venv/installed-test
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q -n auto --dist worksteal
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check .

@@ -1,3 +1,4 @@
+import os
 from itertools import count
 
 import pytest
@@ -7,6 +8,9 @@ from typer.testing import CliRunner
 import harness
 from harness.cli.app import app
 from harness.rig.emulated import twin
+
+# Or each process that a test starts spins up threads that it never uses.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 pytest_plugins = ["pytester"]
 

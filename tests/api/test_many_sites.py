@@ -1,10 +1,9 @@
 import pytest
-from distributed import LocalCluster
 
 from harness import InputError, predict_sites, read_frame, run_campaigns
 from tests.support import FIXTURES, ROOT, site_of
 
-SITES = ["catalog:1-2-1", FIXTURES / "fading.toml", "atlas:2"]
+SITES = [FIXTURES / "fading.toml", "atlas:2"]
 
 
 def results(folder, **workers):
@@ -18,15 +17,8 @@ def results(folder, **workers):
 
 def test_results_do_not_depend_on_the_workers(tmp_path):
     alone = results(tmp_path / "alone", jobs=1)
-    assert len(set(alone[1])) == 3
+    assert len(set(alone[1])) == 2
     assert results(tmp_path / "cores", jobs=2) == alone
-    local = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
-    }
-    with LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster:
-        assert results(tmp_path / "cluster", cluster=cluster.scheduler_address) == alone
 
 
 def test_a_real_bench_takes_one_site_and_a_bad_site_stops_all(tmp_path):

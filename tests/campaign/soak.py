@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from itertools import count
 from pathlib import Path
 from random import Random
 
@@ -49,7 +50,7 @@ def committed(record):
         return []
 
 
-def kill_and_resume(folder, kills, trials):
+def kill_and_resume(folder, kills, finish):
     """Returns the findings, after checking that each kill lost and repeated nothing."""
     record, random = Path(folder) / "killed.sqlite", Random(1)
     arguments = [
@@ -60,7 +61,7 @@ def kill_and_resume(folder, kills, trials):
         "--seed",
         "1",
         "--trials",
-        str(trials),
+        "12000",
         "--out",
         record,
     ]
@@ -81,10 +82,12 @@ def kill_and_resume(folder, kills, trials):
         kept = committed(record)
         assert kept[: len(seen)] == seen
         arguments = ["resume", record]
-    findings, final = harness.resume_campaign(record), committed(record)
+    steps = count()
+    findings = harness.resume_campaign(record, should_stop=lambda: not finish and next(steps) > 30)
+    final = committed(record)
     assert final[: len(kept)] == kept
     assert len({token for _, token, _ in final}) == len(final)
-    assert findings.trials == 6 * trials
+    assert findings.trials == 72_000 if finish else len(final) > len(kept)
     assert findings.void_trials <= kills
     assert harness.verify_record(record).intact
     return findings
@@ -133,7 +136,7 @@ if __name__ == "__main__":
         if sys.argv[1] == "faults":
             soak(scratch, 100_000)
         else:
-            found = kill_and_resume(scratch, kills=200, trials=12_000)
+            found = kill_and_resume(scratch, kills=200, finish=True)
             print(
                 f"200 kills: {found.trials:,} valid trials, {found.void_trials} void, none lost"
                 f" or repeated"

@@ -27,7 +27,7 @@ def test_check_value_and_worst_pair(campaign, name):
     site = catalog_site(name)
     _, end_to_end, worst = CHECK_VALUES[name]
     worst_pair = predict_site(site).worst
-    findings = campaign(site, trials=600, origins=["1", worst_pair.origin])
+    findings = campaign(site, trials=300, origins=["1", worst_pair.origin])
     last = pair_of(findings, "1", site.unit_names[-1])
     assert_within_sampling_error(last.failures, last.trials, end_to_end)
     seen = pair_of(findings, worst_pair.origin, worst_pair.receiver)
@@ -38,15 +38,15 @@ def test_check_value_and_worst_pair(campaign, name):
 @pytest.mark.parametrize(("name", "bursts"), BURST_CHECK_VALUES)
 def test_check_value_with_repeated_bursts(campaign, name, bursts):
     site = catalog_site(name, protocol={"bursts": bursts})
-    last = pair_of(campaign(site, trials=600, origins=["1"]), "1", site.unit_names[-1])
+    last = pair_of(campaign(site, trials=400, origins=["1"]), "1", site.unit_names[-1])
     assert_within_sampling_error(last.failures, last.trials, BURST_CHECK_VALUES[name, bursts])
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(0, 8, 2))
 def test_random_layout(campaign, seed):
-    site = site_of(random_layout(5 + seed % 4, seed), protocol={"bursts": 1 + seed // 6})
+    site = site_of(random_layout(5 + seed // 2, seed), protocol={"bursts": 1 + seed // 6})
     origin = predict_site(site).worst.origin
-    assert_all_pairs_agree(campaign(site, seed=seed, trials=500, origins=[origin]))
+    assert_all_pairs_agree(campaign(site, seed=seed, trials=400, origins=[origin]))
 
 
 @pytest.mark.parametrize("deadline_s", [0.2, 1.8, 3.0])

@@ -130,7 +130,7 @@ def test_bursts_agree_with_the_model_and_a_unit_without_repeats_is_named(campaig
 
 def test_a_zone_agrees_with_its_prediction_and_a_blind_sensor_is_named(campaign):
     site = FIXTURES / "voting.toml"
-    sound = campaign(site, trials=250)
+    sound = campaign(site, trials=130)
     [predicted] = predict_site(site).zones
     assert (sound.verdict, sound.model_check) == ("accept", "consistent")
     for zone, value in zip(

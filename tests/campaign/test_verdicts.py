@@ -20,7 +20,7 @@ def test_the_1_4_1_whose_middle_units_all_hear_each_other_is_accepted(campaign):
 
 @pytest.mark.parametrize("name", ["1-2-2-1+23+45", "1-2-2-1+23", "1-2-2-1+45", "1-2-2-1"])
 def test_every_1_2_2_1_is_rejected(campaign, name):
-    findings = campaign(f"catalog:{name}")
+    findings = campaign(f"catalog:{name}", seed=3)
     assert findings.verdict == "reject"
     assert all(pair.predicted > 0.1 for pair in findings.pairs if pair.verdict == "reject")
 

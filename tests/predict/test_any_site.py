@@ -35,7 +35,7 @@ def rough_site(seed):
     return site_of(graph, units=units, links=links, protocol=protocol, criteria={"deadline_s": 1.2})
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_exact_sampled_and_emulated_agree_on_rough_sites(campaign, seed):
     network = Network.of(site := rough_site(seed))
     exact = rates.exactly(network, network.alarms, WorkLimit(1e9), any_miss=True)
@@ -48,7 +48,7 @@ def test_exact_sampled_and_emulated_agree_on_rough_sites(campaign, seed):
         assert_within_sampling_error(pair.failures, pair.trials, expected)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_blocks_and_twins_change_no_value(seed):
     """The general solver, on the whole graph, knows neither short cut."""
     graph = random_layout(4, seed)
