@@ -6,6 +6,7 @@ from array import array
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from hashlib import sha256
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +16,7 @@ from harness.record import chain
 from harness.record.header import Plan, Stream
 
 LATENCY_BINS = 400  # up to twice the deadline; the last also holds all that came later
-_BATCH_CELLS = 200_000
+_BATCH_CELLS = 30_000
 
 
 class Series:
@@ -45,6 +46,8 @@ class Series:
             self.levels_db.append(level_db)
         if not void:
             self._unparsed.append(times)
+            if len(self._unparsed) * self._receivers > _BATCH_CELLS:
+                self.parse_latencies()
 
     def parse_latencies(self) -> None:
         if not self._unparsed:
@@ -120,12 +123,12 @@ def scan_trials(db: sqlite3.Connection, plan: Plan) -> Scan:
     cursor = db.execute(
         f"SELECT {chain.CHAINED_COLUMNS}, digest, dropped_reason FROM trials ORDER BY trial"
     )
-    link, streams, has_channels = chain.link, scan.series, plan.site.protocol.channels > 1
+    streams, has_channels = scan.series, plan.site.protocol.channels > 1
     while rows := cursor.fetchmany(_BATCH_CELLS // len(plan.site.units)):
-        for row in rows:
+        for row, text in zip(rows, chain.texts([row[:12] for row in rows]), strict=True):
             number, condition, origin, _, _, _, level_db, void_reason, letters, times = row[:10]
             if number <= chained:
-                digest = link(digest, row[:12])
+                digest = sha256(digest + text).digest()
                 if digest != row[12] and not scan.altered:
                     scan.altered = f"trial {number} was changed or moved, or one before it removed"
             elif (
@@ -148,8 +151,8 @@ def scan_trials(db: sqlite3.Connection, plan: Plan) -> Scan:
                     scan.channels.update(
                         (pair.receiver, on) for pair, on in pairs if on is not None
                     )
-        for series in streams.values():
-            series.parse_latencies()
+    for series in streams.values():
+        series.parse_latencies()
     final = chain.final_digest(db, digest)
     if digest != head:
         scan.altered = scan.altered or "the last trials were removed"

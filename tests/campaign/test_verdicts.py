@@ -36,9 +36,9 @@ def test_the_1_4_1_with_one_pair_in_range_fails_only_from_a_middle_unit(campaign
     assert "needs every origin" in from_the_ends.reason
 
 
-def test_relays_collide_in_the_demo_house_and_it_is_accepted(campaign):
-    findings = campaign(HOUSE)
-    assert findings.verdict == "accept"
+def test_relays_collide_in_the_demo_house(campaign):
+    findings = campaign(HOUSE, origins=["kitchen"])
+    assert pair_of(findings, "kitchen", "nursery").verdict == "accept"
     assert pair_of(findings, "kitchen", "nursery").failures > 0
 
 

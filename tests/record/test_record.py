@@ -1,9 +1,13 @@
 import shutil
 import sqlite3
+from hashlib import sha256
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from harness import InputError, load_rig, load_site, read_findings, read_frame, verify_record
+from harness.record import chain
 from tests.support import HOUSE, ROOT
 
 SAMPLES = ROOT / "tests" / "samples" / "format-1"
@@ -99,3 +103,15 @@ def test_another_intact_record_does_not_match_the_digest(campaign):
     campaign(HOUSE, trials=1)
     found = verify_record(campaign.record, (SAMPLES / "digest.txt").read_text())
     assert (found.intact, found.digest_matches, found.passed) == (True, False, False)
+
+
+@given(
+    st.lists(
+        st.tuples(st.integers(), st.text('],["x'), st.none() | st.floats(allow_nan=False)),
+        min_size=1,
+    )
+)
+def test_rows_are_hashed_alike_one_by_one_and_together(rows):
+    assert [sha256(text).digest() for text in chain.texts(rows)] == [
+        chain.link(b"", row) for row in rows
+    ]
