@@ -1,14 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint peers soak bench clean
+.PHONY: demo test test-long lint peers soak bench clean
 
 demo: .venv/installed-run
 	@rm -rf build/demo && mkdir -p build/demo
 	$(BIN)/alarmrig run fixtures/house.toml --rig emulated --seed 1 --out build/demo/house.sqlite
 
 test: .venv/installed-test
-	$(BIN)/pytest -q -n auto --dist worksteal
+	$(BIN)/pytest -q -n auto --dist worksteal -m "not long"
+
+test-long: .venv/installed-test
+	$(BIN)/pytest -q -n auto --dist worksteal -m long
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check .

@@ -28,6 +28,7 @@ def blocks(page):
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if {"sh", "python"} & dict(blocks(p)).keys()], ids=lambda p: p.stem
 )
+@pytest.mark.long
 def test_the_commands_work(page, alarmrig):
     for folder in ("fixtures", "examples"):
         shutil.copytree(ROOT / folder, folder)

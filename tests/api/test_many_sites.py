@@ -15,6 +15,7 @@ def results(folder, **workers):
     ]
 
 
+@pytest.mark.long
 def test_results_do_not_depend_on_the_workers(tmp_path):
     alone = results(tmp_path / "alone", jobs=1)
     assert len(set(alone[1])) == 2

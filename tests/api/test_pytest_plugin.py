@@ -1,5 +1,7 @@
 from xml.etree import ElementTree
 
+import pytest
+
 from tests.support import posix_only, served
 
 CORRIDOR = """
@@ -38,6 +40,7 @@ def test_failures_explain_themselves_and_a_broken_bench_is_an_error(pytester):
 
 
 @posix_only
+@pytest.mark.long
 def test_the_same_tests_share_a_bench_on_ptys_under_xdist(pytester, tmp_path):
     pytester.makepyfile(CORRIDOR)
     with served("catalog:1-2-1", tmp_path / "bench", "--speed", "50") as rig:

@@ -146,6 +146,7 @@ def test_injected_faults_outlast_a_resume(campaign):
 
 
 @posix_only
+@pytest.mark.long
 def test_kills_lose_and_repeat_nothing(tmp_path):
     assert kill_and_resume(tmp_path, kills=4, finish=False).trials > 0
 

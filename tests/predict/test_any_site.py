@@ -147,6 +147,7 @@ def test_a_teams_own_predictions(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     "name", [entry.name for entry in list_catalog() if entry.verdict == "reject"]
 )
+@pytest.mark.long
 def test_advice_repairs_every_rejected_layout_and_a_campaign_accepts_it(campaign, name):
     remedies = advise_site(f"catalog:{name}").remedies
     assert all(predict_site(each.site).verdict == "accept" for each in remedies)
