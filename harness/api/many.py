@@ -12,13 +12,13 @@ from harness.api.planning import predict_site
 from harness.api.workers import map_in_order
 from harness.campaign.plan import choose_seed, plan_campaign
 from harness.campaign.start import Hooks, wire
-from harness.errors import InputError, StorageError, located_in
+from harness.errors import InputError, located_in
 from harness.predict.prediction import Prediction
 from harness.report.findings import Findings, read_findings
 from harness.report.output import write_report
 from harness.rig.access import choose_rig, is_emulated
 from harness.rig.emulated.options import FirmwareClass
-from harness.site.files import check_new, write_new
+from harness.site.files import check_new, make_folder, write_new
 from harness.site.load import load_sites, site_label
 from harness.site.model import Site
 
@@ -55,10 +55,7 @@ def run_campaigns(
     loaded, folder, first_seed = load_sites(sites), Path(folder), choose_seed(seed)
     options = {"trials": trials, "max_trials": max_trials, "faults": faults, "firmware": firmware}
     list(map_in_order(partial(_check, rig, options), loaded, jobs, cluster))
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise StorageError(f"{folder}: cannot be made: {error.strerror}") from None
+    make_folder(folder)
     names = (re.sub(r"\W+", "-", site.name.lower()).strip("-")[:60] for site in loaded)
     records = [folder / f"{number:03}-{name}.sqlite" for number, name in enumerate(names, start=1)]
     for record in records:

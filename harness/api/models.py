@@ -1,6 +1,5 @@
 """The diversity and persistence models, fed from files and records."""
 
-import math
 from dataclasses import dataclass, replace
 from itertools import islice, pairwise
 from pathlib import Path
@@ -29,10 +28,10 @@ from harness.site.load import load_site
 from harness.site.model import Site
 from harness.site.routes import Element, Route, Routes
 from harness.site.schema import fold
+from harness.stats.agreement import allowed_gap
 
 _DOWN_BELOW = 0.5
 _MOST_ROUTES = 3
-_FIT_RISK = 0.01
 
 
 @dataclass(frozen=True)
@@ -191,5 +190,5 @@ def _delays(findings: Findings, pair: PairFinding, shape: int) -> Delays:
         erlang_on_time(shape, rate_per_s, findings.criteria.deadline_s),
         1 - pair.late / received,
         gap,
-        gap <= math.sqrt(math.log(2 / _FIT_RISK) / (2 * received)),
+        gap <= allowed_gap(received),
     )

@@ -16,12 +16,12 @@ from harness.record.packing import unpack
 from harness.record.reader import RecordReader
 from harness.site.model import Criteria, Link, Site
 from harness.site.radio import Protocol
+from harness.stats.agreement import allowed_gap
 from harness.stats.edge import Estimate
 from harness.stats.fixed import lower_bound, upper_bound
 
 # In the third, unit 3 may have to defer before it can relay, which tries the timing.
 _LAYOUTS = {"in range": "01 02 12 13 23", "hidden": "01 02 13 23", "check": "01 02 12 23"}
-_CHECK_RISK = 0.01
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ def fit_record(path: Path) -> Characterization:
     fit, protocol = fit_timing(in_range, hidden), plan.site.protocol
     times_s = np.array([math.inf if each.latency_s is None else each.latency_s for each in results])
     gap = timing_gap(plan.site_in("check"), fit, times_s)
-    allowed = math.sqrt(math.log(2 / _CHECK_RISK) / (2 * len(times_s)))
+    allowed = allowed_gap(len(times_s))
     wake_ms = Estimate(*(round(each * protocol.slot_ms, 1) for each in fit.wake_slots))
     source = "emulated units" if header.emulated else header.rig["name"]
     fitted = {

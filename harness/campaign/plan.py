@@ -135,7 +135,7 @@ def _cases(site: Site) -> tuple[list[Case], str]:
             f"predictions: a table cannot find the worst of {len(links)} uncertain links"
         )
     solved = solve_cases(site, _EFFORT, held_fades=True)
-    cases = solved.covering_the_worst([site.unit_names.index(name) for name in site.alarm_names])
+    cases = solved.covering_the_worst(site.alarm_places)
     among = "all" if solved.exhaustive else f"the {len(solved.rates)} that were searched"
     return cases, (
         f"only {len(cases)} of the 2^{len(links)} combinations of the {len(links)} uncertain links:"

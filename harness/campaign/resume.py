@@ -68,11 +68,11 @@ def resume(
                 _drop_what_failed_checks_cover(record, checks)
                 with RecordReader(path) as reader:
                     scan = reader.scan()
-                unproven = [*scan.unproven(checks), *(c.condition for c in _failed_last(checks))]
-                if scan.unproven(checks):
+                if unproven := scan.unproven(checks):
                     bench.units.add_incident(
                         "bench", "late-check", "trials from before a pause were proven after it"
                     )
+                unproven += [check.condition for check in _failed_last(checks)]
                 counts = scan.valid_trials, scan.void_reasons.total()
                 progress = ProgressReporter(hooks.on_progress, header.emulated, *counts)
                 Runner(

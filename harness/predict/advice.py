@@ -119,7 +119,7 @@ def _after(changes: tuple[Change, ...], change: Change) -> tuple[Change, ...]:
 
 
 def _try(site: Site, changes: tuple[Change, ...], effort: float) -> _Tried:
-    alarms = [site.unit_names.index(name) for name in site.alarm_names]
+    alarms = site.alarm_places
     reserve_db = site.criteria.reserve_db
     solved = [
         rates

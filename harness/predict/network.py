@@ -39,7 +39,7 @@ class Network:
 
     @cached_property
     def alarms(self) -> list[int]:
-        return [number for number, unit in enumerate(self.site.units) if unit.role == "alarm"]
+        return self.site.alarm_places
 
     @cached_property
     def is_solid(self) -> bool:

@@ -12,7 +12,7 @@ from harness.site.model import Site
 from harness.site.routes import Element, Route
 
 _MOST_BURSTS_TRIED = 6
-_TIME_STEPS = 20_000
+_TIME_STEPS = 2000
 
 
 @dataclass(frozen=True)
@@ -75,8 +75,8 @@ def _within_reserve(route: Route, reserve_s: float) -> float:
                 works = element.ready * (1 - element.success) ** retries * element.success
                 following[round(left_s - retries * element.attempt_s, 9)] += chance * works
         left = following
-        if len(left) > _TIME_STEPS // 10:  # rounded down, which can only understate the delivery
-            step_s, left = reserve_s / (_TIME_STEPS // 10), defaultdict(float)
+        if len(left) > _TIME_STEPS:  # rounded down, which can only understate the delivery
+            step_s, left = reserve_s / _TIME_STEPS, defaultdict(float)
             for left_s, chance in following.items():
                 left[left_s // step_s * step_s] += chance
     return sum(left.values())
@@ -99,7 +99,7 @@ def erlang_gap(shape: int, rate_per_s: float, edges_s: Floats, counts: Floats) -
 
 def burst_figures(site: Site, effort: float = 0.2) -> list[BurstFigures]:
     """From one burst up to the site's own number, and on until the criteria are met."""
-    alarms = [site.unit_names.index(name) for name in site.alarm_names]
+    alarms = site.alarm_places
     found: list[BurstFigures] = []
     for bursts in range(1, max(_MOST_BURSTS_TRIED, site.protocol.bursts) + 1):
         failures = solve_cases(site.with_bursts(bursts), effort).failures.max(axis=0)

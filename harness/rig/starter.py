@@ -7,8 +7,7 @@ from pathlib import Path
 
 from harness.drivers.addresses import FoundPort
 from harness.drivers.profile import shipped_profiles
-from harness.errors import StorageError
-from harness.site.files import check_new, write_new
+from harness.site.files import check_new, make_folder, write_new
 
 _ROOMS = ("hall", "kitchen", "lounge", "landing", "bedroom", "nursery")
 
@@ -69,10 +68,7 @@ deadline_s = 20
 def write_starter_files(folder: Path, ports: Sequence[FoundPort]) -> tuple[Path, Path]:
     """USB ports that were found are filled in; the others are placeholders."""
     rig, site = folder / "rig.toml", folder / "site.toml"
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise StorageError(f"{folder}: cannot be made: {error.strerror}") from None
+    make_folder(folder)
     check_new(rig)
     check_new(site)
     found = [port.name for port in ports if port.is_usb][: len(_ROOMS)]

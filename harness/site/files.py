@@ -81,6 +81,13 @@ def read_bytes(path: Path, limit_bytes: int = MAX_FILE_BYTES) -> bytes:
     return raw
 
 
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise StorageError(f"{folder}: cannot be made: {error.strerror}") from None
+
+
 def check_new(path: Path) -> None:
     if path.exists():
         raise InputError(f"{path}: exists, and is not overwritten; choose another name")

@@ -210,6 +210,11 @@ class Site(Table):
         return [unit.name for unit in self.units if unit.role == "alarm"]
 
     @property
+    def alarm_places(self) -> list[int]:
+        """Where those stand in `units`."""
+        return [place for place, unit in enumerate(self.units) if unit.role == "alarm"]
+
+    @property
     def pairs(self) -> list[tuple[str, str]]:
         alarms = self.alarm_names
         return [(a, b) for a in alarms for b in alarms if a != b]

@@ -1,5 +1,6 @@
 """Observed against predicted: whether each pair behaves as a reference value says."""
 
+import math
 from collections.abc import Iterable, Sequence
 from enum import StrEnum
 from typing import NamedTuple
@@ -51,6 +52,11 @@ def interval(tally: Tally, risk: float) -> tuple[Floats, Floats]:
         sequential.lower_bound(surely, trials, no_guess, risk / 2)[place.ravel()],
         sequential.upper_bound(at_most, trials, no_guess, risk / 2)[place.ravel()],
     )
+
+
+def allowed_gap(samples: int) -> float:
+    """How far so many samples' distribution function may lie from the true one, by chance."""
+    return math.sqrt(math.log(2 / FALSE_ALARM_RISK) / (2 * samples))
 
 
 def overall(agreements: Iterable[Agreement | None]) -> Agreement | None:
