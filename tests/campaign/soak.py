@@ -6,7 +6,6 @@ import subprocess
 import sys
 import tempfile
 import time
-from itertools import count
 from pathlib import Path
 from random import Random
 
@@ -53,18 +52,7 @@ def committed(record):
 def kill_and_resume(folder, kills, finish):
     """Returns the findings, after checking that each kill lost and repeated nothing."""
     record, random = Path(folder) / "killed.sqlite", Random(1)
-    arguments = [
-        "run",
-        HOUSE,
-        "--rig",
-        "emulated",
-        "--seed",
-        "1",
-        "--trials",
-        "12000",
-        "--out",
-        record,
-    ]
+    arguments = ["run", HOUSE, "--rig=emulated", "--seed=1", "--trials=12000", "--out", record]
     kept = []
     for kill in range(kills):
         process = subprocess.Popen([*COMMAND, *arguments], cwd=ROOT, stderr=subprocess.DEVNULL)
@@ -82,12 +70,14 @@ def kill_and_resume(folder, kills, finish):
         kept = committed(record)
         assert kept[: len(seen)] == seen
         arguments = ["resume", record]
-    steps = count()
-    findings = harness.resume_campaign(record, should_stop=lambda: not finish and next(steps) > 30)
+    # The last kill may have left a trial that resuming enters as void, so wait for two.
+    findings = harness.resume_campaign(
+        record, should_stop=lambda: not finish and len(committed(record)) >= len(kept) + 2
+    )
     final = committed(record)
     assert final[: len(kept)] == kept
     assert len({token for _, token, _ in final}) == len(final)
-    assert findings.trials == 72_000 if finish else len(final) > len(kept)
+    assert findings.trials == 72_000 if finish else len(final) >= len(kept) + 2
     assert findings.void_trials <= kills
     assert harness.verify_record(record).intact
     return findings
