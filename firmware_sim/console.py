@@ -47,7 +47,9 @@ class ReferenceConsole:
         (kind, origin, token, hops), heard = event
         text = f"{kind} origin={origin} token={token} hops={hops}"
         if heard is not None:
-            text += f" rssi={heard.rssi_dbm}" + f" channel={heard.channel}" * bool(heard.channel)
+            text += f" rssi={heard.rssi_dbm}" + (
+                f" channel={heard.channel}" if heard.channel else ""
+            )
         self.print(text)
 
     def print(self, text: str) -> None:

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
         run_campaign,
         write_log_sheet,
     )
+    from harness.api.diversity import trace_diversity
     from harness.api.many import predict_sites, run_campaigns
     from harness.api.measuring import (
         characterize,
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
         replay_console,
         survey_site,
     )
-    from harness.api.models import persistence, trace_diversity
+    from harness.api.persistence import persistence
     from harness.api.planning import (
         advise_site,
         forecast_campaign,
@@ -93,9 +94,10 @@ __all__ = [
 # Imported on first use, so that `alarmrig --help` does not wait for numpy.
 _HOMES = {
     "api.campaigns": "import_log merge_records resume_campaign run_campaign write_log_sheet",
+    "api.diversity": "trace_diversity",
     "api.many": "predict_sites run_campaigns",
     "api.measuring": "characterize init_bench measure_margins replay_console survey_site",
-    "api.models": "persistence trace_diversity",
+    "api.persistence": "persistence",
     "api.planning": "advise_site forecast_campaign link_margins list_catalog predict_site",
     "api.session": "Session",
     "campaign.progress": "Progress",

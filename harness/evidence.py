@@ -1,5 +1,6 @@
 """What a bench observes: the values that pass from the rig, through the record, to a report."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Literal, NamedTuple
@@ -103,6 +104,11 @@ class LinkCheck(NamedTuple):
     after_trial: int
     passed: bool
     readings: tuple[LinkReading, ...]
+
+
+def latest_checks(checks: Iterable[LinkCheck]) -> list[LinkCheck]:
+    """The last one of each condition."""
+    return list({check.condition: check for check in checks}.values())
 
 
 class PathSetting(NamedTuple):

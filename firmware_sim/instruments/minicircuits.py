@@ -76,4 +76,5 @@ class MeshController(MultiChannel):
             reply = self._identify(body)
         else:
             reply = self._on_channels(body, self._blocks if address == "SL" else [f"{address}:"])
-        return reply and f"{':' * (not _READ.fullmatch(body))}{address}:{reply}"
+        lead = "" if _READ.fullmatch(body) else ":"
+        return reply and f"{lead}{address}:{reply}"

@@ -74,10 +74,10 @@ def link_margins(site: Site | str | Path) -> list[LinkMargin]:
     found = []
     for link in site.links:
         if site.delivery_of(link):
-            loss_db = site.loss_of(link) if link.estimated_db is None else link.estimated_db
+            loss_db = site.likely_loss_of(link)
             margin_db = round(site.radio.budget_db - loss_db, 2)
             outage = rayleigh_outage(margin_db) ** site.protocol.channels
-            assumed = link.loss_db is None and link.delivery in (None, 1)
+            assumed = not link.has_figure
             found.append(
                 LinkMargin(link.ends, margin_db, assumed, outage, outage * _HOURS_IN_A_YEAR)
             )

@@ -11,7 +11,7 @@ from harness.errors import BenchError, InputError
 from harness.evidence import Device, Outcome, ReceiverResult, Verdict
 from harness.report.findings import Findings
 from harness.report.pairs import concern
-from harness.report.wording import bounds_text, percent, verdict_title
+from harness.report.wording import bounds_text, percent, verdict_title, with_note
 from harness.rig.access import choose_rig, open_bench
 from harness.rig.bench import Bench
 from harness.rig.description import Rig
@@ -49,7 +49,7 @@ class Alarm:
         awaited = [self.results[name] for name in units or self.results]
         if failed := [each for each in awaited if each.outcome is not Outcome.RECEIVED]:
             what = ", ".join(
-                f"'{e.receiver}': {e.outcome}{f' ({e.cause})' * bool(e.cause)}" for e in failed
+                with_note(f"'{each.receiver}': {each.outcome}", each.cause) for each in failed
             )
             heard = ", ".join(sorted(self.received)) or "nobody"
             raise AssertionError(
@@ -125,10 +125,7 @@ class Session:
         """Raise one alarm and follow it to its end. A fault of the bench raises BenchError."""
         if (bench := self._bench) is None:
             raise InputError("call set_links before trigger")
-        try:
-            origin = Names("alarm unit", bench.site.alarm_names).find(origin, "origin")
-        except ValueError as error:
-            raise InputError(str(error)) from None
+        origin = Names("alarm unit", bench.site.alarm_names).find(origin, "origin")
         if not (bench.units.can_send(origin, bench.rules.message) or bench.access.operator):
             raise InputError(f"unit '{origin}' cannot be triggered by wire")
         trial = bench.prepare_trial(
@@ -177,11 +174,10 @@ class Session:
         if findings.verdict is Verdict.ACCEPT:
             return findings
         rows = [
-            f"  {pair.origin} -> {pair.receiver}{f' ({pair.condition})' * bool(pair.condition)}:"
-            f" failed"
+            f"  {pair.origin} -> {with_note(pair.receiver, pair.condition)}: failed"
             f" {pair.failures}/{pair.trials}, bounds"
-            f" {bounds_text(pair.lower_bound, pair.upper_bound)},"
-            f" predicted {percent(pair.predicted)}"
+            f" {bounds_text(pair.lower_bound, pair.upper_bound)}, predicted"
+            f" {percent(pair.predicted)}"
             for pair in sorted(findings.pairs, key=concern, reverse=True)[:_PAIRS_SHOWN]
         ]
         notices = [f"  ! {each.message}" for each in findings.warnings]

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from harness.campaign.plan import plan_campaign
 from harness.errors import InputError
-from harness.evidence import End, Incident, LinkCheck
+from harness.evidence import End, Incident, LinkCheck, latest_checks
 from harness.record.header import MAX_TRIALS, Header, Notes, Plan
 from harness.record.packing import pack
 from harness.record.reader import RecordReader
@@ -112,7 +112,7 @@ def _checked_digest(reader: RecordReader) -> str:
     scan, checks = reader.scan(), reader.link_checks()
     if scan.altered:
         raise InputError(f"{reader.path}: has been altered: {scan.altered}")
-    if not all(check.passed for check in {each.condition: each for each in checks}.values()):
+    if not all(check.passed for check in latest_checks(checks)):
         raise InputError(f"{reader.path}: its last link check failed; mend the bench and resume it")
     if not reader.header.notes.imported and scan.unproven(checks):
         raise InputError(f"{reader.path}: its links were not checked after its trials; resume it")
@@ -125,7 +125,8 @@ def _distinct_keys(readers: Sequence[RecordReader]) -> tuple[str, ...]:
     for reader in readers:
         header = reader.header
         keys = [f"record {header.id}", *header.notes.keys]
-        keys += [f"emulator seed {header.plan.seed}"] * header.notes.in_process
+        if header.notes.in_process:
+            keys.append(f"emulator seed {header.plan.seed}")
         for key in keys:
             if key in owners:
                 raise InputError(f"{reader.path}: holds the trials of {owners[key]} again ({key})")
@@ -146,8 +147,7 @@ def _distinct_trials(readers: Sequence[RecordReader]) -> Iterator[WholeTrial]:
                 ):
                     raise InputError(
                         f"{reader.path}: trial {start.token} from '{start.origin}' is also in"
-                        f" {path}."
-                        " If they are two, log them with other numbers or times"
+                        f" {path}. If they are two, log them with other numbers or times"
                     )
             alike.append((start.started_at, reader.path))
             yield trial

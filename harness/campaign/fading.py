@@ -3,13 +3,15 @@
 import math
 from random import Random
 
+from harness.rig.description import Rig
 from harness.rig.network import Pair
+from harness.rig.wiring import solid_loss_db
 from harness.site.model import Site
 
 
 class Fader:
-    def __init__(self, site: Site, strongest_db: float) -> None:
-        self._radio, self._strongest_db = site.radio, strongest_db
+    def __init__(self, site: Site, rig: Rig) -> None:
+        self._radio, self._strongest_db = site.radio, solid_loss_db(site, rig)
         self._mean_db = {
             frozenset(link.ends): site.loss_of(link)
             for link in site.links

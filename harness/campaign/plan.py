@@ -71,10 +71,7 @@ def plan_margin_study(
 ) -> Plan:
     """Each link alone, in both directions, from `margin_db` above the edge to beyond it."""
     names = Names("unit", site.unit_names)
-    try:
-        chosen = [(names.find(a, "link"), names.find(b, "link")) for a, b in links]
-    except ValueError as error:
-        raise InputError(str(error)) from None
+    chosen = [(names.find(a, "link"), names.find(b, "link")) for a, b in links]
     chosen = chosen or [link.ends for link in site.links if site.delivery_of(link)]
     if not chosen or any(a == b for a, b in chosen):
         raise InputError("there is no link to measure; name two different units with --link")
@@ -127,9 +124,8 @@ def _cases(site: Site) -> tuple[list[Case], str]:
     links = site.uncertain_links
     if len(links) <= MOST_LINKS_COMBINED:
         named = ", ".join(link.label for link in links)
-        return every_case(
-            links
-        ), f"all {2 ** len(links)} combinations of the uncertain links ({named})"
+        cases = every_case(links)
+        return cases, f"all {len(cases)} combinations of the uncertain links ({named})"
     if site.predictions:
         raise InputError(
             f"predictions: a table cannot find the worst of {len(links)} uncertain links"
@@ -152,7 +148,7 @@ def _predict(site: Site, variant: Site, held_fades: bool, effort: float) -> Rate
 
 
 def _alarm_pairs(site: Site, condition: str, rates: Rates | None) -> Iterator[PairPlan]:
-    published, place = published_misses(site), {name: n for n, name in enumerate(site.unit_names)}
+    published, place = published_misses(site), site.places
     for pair in site.pairs:
         cell = place[pair[0]], place[pair[1]]
         predicted, error = (
@@ -179,10 +175,7 @@ def _add_zones(
 
 def _choose_origins(site: Site, origins: Sequence[str]) -> tuple[str, ...]:
     names = Names("unit", site.unit_names)
-    try:
-        chosen = [names.find(origin, "origin") for origin in origins] or site.alarm_names
-    except ValueError as error:
-        raise InputError(str(error)) from None
+    chosen = [names.find(origin, "origin") for origin in origins] or site.alarm_names
     for name in chosen:
         if name not in site.alarm_names:
             raise InputError(f"origin: '{name}' is a repeater, and cannot raise an alarm")

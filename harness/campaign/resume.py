@@ -13,7 +13,7 @@ from harness.campaign.schedule import Schedule
 from harness.campaign.start import Hooks, wire
 from harness.drivers.lock import locked
 from harness.errors import BenchError, InputError
-from harness.evidence import End, LinkCheck, PathSetting
+from harness.evidence import End, LinkCheck, PathSetting, latest_checks
 from harness.record.header import Header, Plan
 from harness.record.reader import RecordReader
 from harness.record.writer import RecordWriter
@@ -169,9 +169,7 @@ def _confirm_last_block(
 
 
 def _failed_last(checks: Sequence[LinkCheck]) -> list[LinkCheck]:
-    return [
-        last for last in {check.condition: check for check in checks}.values() if not last.passed
-    ]
+    return [check for check in latest_checks(checks) if not check.passed]
 
 
 def _drop_what_failed_checks_cover(record: RecordWriter, checks: Sequence[LinkCheck]) -> None:

@@ -46,9 +46,8 @@ class Runner:
         self._bench = bench
         self._record = record
         self._progress = progress
-        strongest_db = self._plan.site.radio.budget_db - bench.rig.margin_db
         self._faders = {
-            name: Fader(self._plan.site_in(name), strongest_db)
+            name: Fader(self._plan.site_in(name), bench.rig)
             for name in wirings
             if self._plan.replays_fades(name, bench.rig.wiring)
         }

@@ -86,8 +86,7 @@ def wire(plan: Plan, choice: RigChoice, hooks: Hooks, label: str) -> dict[str, W
                 for loss_db in condition.range_db:
                     wirings[name].stepped(loss_db)
             elif plan.replays_fades(name, rig.wiring):
-                fader = Fader(plan.site_in(name), site.radio.budget_db - rig.margin_db)
-                wirings[name].check_fades(fader.strongest)
+                wirings[name].check_fades(Fader(plan.site_in(name), rig).strongest)
         return wirings
 
 

@@ -170,9 +170,10 @@ def margin(
                     "--link, --out and --fault are for a measurement, which needs --rig"
                 )
             margins = harness.link_margins(site)
-            print_json({"format": 1, "links": plain(margins)}) if as_json else show_link_margins(
-                margins
-            )
+            if as_json:
+                print_json({"format": 1, "links": plain(margins)})
+            else:
+                show_link_margins(margins)
         return
     record, links = out or options.new_name(site), [link] if link else []
 

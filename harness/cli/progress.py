@@ -13,7 +13,7 @@ from harness.campaign.questions import OriginProgress
 from harness.cli.process import tell
 from harness.cli.style import Terminal, table, verdict_word
 from harness.evidence import Verdict
-from harness.report.wording import bounds_text, count, roughly
+from harness.report.wording import bounds_text, count, roughly, with_note
 
 _LOG_INTERVAL_S = 10
 _STOPPING = "Stopping after this step. Press Ctrl-C again to cut it short."
@@ -74,7 +74,7 @@ def _screen(progress: Progress, height: int) -> list[Text | Group]:
     for row in shown:
         decided = row.verdict is not Verdict.INCONCLUSIVE
         rows.add_row(
-            row.origin + f" ({row.condition})" * bool(row.condition),
+            with_note(row.origin, row.condition),
             row.receiver if row.failures else "-",
             f"{row.failures}/{row.trials}",
             bounds_text(row.lower_bound, row.upper_bound),
@@ -84,7 +84,7 @@ def _screen(progress: Progress, height: int) -> list[Text | Group]:
 
 
 def _headline(progress: Progress) -> str:
-    line = "[emulated] " * progress.emulated + progress.stage
+    line = ("[emulated] " if progress.emulated else "") + progress.stage
     if progress.trials or progress.void_trials:
         line += f": {progress.trials:,} valid, {progress.void_trials:,} void"
     if progress.trials_left and progress.time_left_s is not None:

@@ -76,7 +76,7 @@ def _labgrid_url(place: str, resource: str) -> str:
     if me not in ", ".join(holders).split(", "):
         raise BenchError(
             f"labgrid place '{place}' is not acquired by {me}; run: labgrid-client -p {place}"
-            f" acquire"
+            " acquire"
         )
     ports = dict(_RESOURCE.findall(shown))
     if resource not in ports:

@@ -162,10 +162,8 @@ class ConsoleParser:
             number = int(frame["number"], self._profile.frame.number_base)
         except (TypeError, ValueError):
             return True
-        expected, self._next_number = (
-            self._next_number,
-            (number + 1) % self._profile.frame.number_modulo,
-        )
+        expected = self._next_number
+        self._next_number = (number + 1) % self._profile.frame.number_modulo
         return expected not in (None, number)
 
     def _meaning(self, text: str) -> tuple[Line | None, bool]:

@@ -7,7 +7,7 @@ from itertools import combinations
 import networkx as nx
 import numpy as np
 
-from harness.predict.network import Floats
+from harness.arrays import Floats
 from harness.predict.rates import Rates, solve
 from harness.site.model import Link, Site
 from harness.site.variants import settled

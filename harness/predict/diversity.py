@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from harness.arrays import Floats
 from harness.errors import InputError
-from harness.predict.network import Floats
 from harness.site.radio import rayleigh_outage
 
 MAX_CHANNELS = 22

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.predict.network import Floats, Network
+from harness.arrays import Floats
+from harness.predict.network import Network
 from harness.predict.sampler import Sampler
 from harness.predict.work import WorkLimit
 from harness.site.model import Site

@@ -7,8 +7,9 @@ from itertools import product
 
 import numpy as np
 
+from harness.arrays import Floats
 from harness.predict.frame import Frames, Outcome, members
-from harness.predict.timing import Floats, Timing, subset_sums
+from harness.predict.timing import Timing, subset_sums
 from harness.predict.work import WorkLimit
 
 _CELLS_PER_STEP = 30

@@ -6,12 +6,10 @@ from typing import Self
 
 import networkx as nx
 import numpy as np
-from numpy.typing import NDArray
 
+from harness.arrays import Floats
 from harness.site.model import Site
 from harness.site.radio import EDGE_WIDTH_DB
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
@@ -23,7 +21,7 @@ class Network:
 
     @classmethod
     def of(cls, site: Site, held_fades: bool = False) -> Self:
-        place = {name: number for number, name in enumerate(site.unit_names)}
+        place = site.places
         deliveries, margins_db = {}, {}
         for link in site.links:
             if delivery := site.delivery_of(link):

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from harness.arrays import Floats
 from harness.predict.cases import solve_cases
-from harness.predict.network import Floats
 from harness.site.model import Site
 from harness.site.routes import Element, Route
 

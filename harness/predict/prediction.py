@@ -190,7 +190,7 @@ class Prediction:
         solved, failures = list(self._cases.rates.values()), self._cases.failures
         worst, best = failures.argmax(axis=0), failures.min(axis=0)
         published = published_misses(self.site)
-        place = {name: number for number, name in enumerate(self.site.unit_names)}
+        place = self.site.places
         pairs = []
         for origin, receiver in self.site.pairs:
             cell = place[origin], place[receiver]

@@ -8,9 +8,10 @@ from typing import Literal, NamedTuple
 import networkx as nx
 import numpy as np
 
+from harness.arrays import Floats
 from harness.errors import InputError
 from harness.predict.exact import ExactSolver
-from harness.predict.network import Floats, Network
+from harness.predict.network import Network
 from harness.predict.sampler import Sampler
 from harness.predict.work import TooLargeError, WorkLimit
 from harness.site.model import Site

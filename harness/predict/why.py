@@ -71,7 +71,7 @@ def explain(site: Site, origin: str, receiver: str) -> Explanation:
     if (delivery := network.deliveries[a, b]) < 0.99 or (delivery < 1 and not reasons):
         reasons.append(
             f"the link from '{names[a]}' to '{names[b]}' is up in only {100 * delivery:.4g} % of"
-            f" frames"
+            " frames"
         )
     message = "; ".join(reasons) or "the model shows no cause"
     return Explanation(origin, receiver, f"{message[0].upper()}{message[1:]}.", collisions)

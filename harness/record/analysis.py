@@ -46,10 +46,8 @@ def zone_letters(series: Series) -> bytes:
 def edge_counts(series: Series) -> dict[float, tuple[int, int]]:
     """Received and missed, at each loss. A void trial says nothing."""
     valid = ~series.void
-    losses_db, missed = (
-        np.array(series.levels_db)[valid].round(2),
-        series.letters[valid, 0] == ord("M"),
-    )
+    losses_db = np.array(series.levels_db)[valid].round(2)
+    missed = series.letters[valid, 0] == ord("M")
     return {
         loss_db: (int((at & ~missed).sum()), int((at & missed).sum()))
         for loss_db in np.unique(losses_db).tolist()

@@ -16,7 +16,7 @@ _LATER = [
     *(f"SELECT * FROM {t} ORDER BY rowid" for t in ("runs", "checks", "link_checks", "incidents")),
     "SELECT trial, dropped_reason FROM trials WHERE dropped_reason IS NOT NULL ORDER BY trial",
     f"SELECT {CHAINED_COLUMNS} FROM trials WHERE trial > (SELECT chained FROM state) ORDER BY"
-    f" trial",
+    " trial",
 ]
 
 _encode = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode

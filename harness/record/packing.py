@@ -8,7 +8,7 @@ from harness.evidence import Outcome, ReceiverResult
 
 LETTERS = {outcome: outcome.name[0] for outcome in Outcome}
 OUTCOMES = {letter: outcome for outcome, letter in LETTERS.items()}
-_DETAILS = ("hops", "rssi_dbm", "channel")
+DETAILS = ("hops", "rssi_dbm", "channel")
 
 Packed = tuple[str, str, str | None, str | None]  # outcomes, latencies_ms, causes, details
 
@@ -17,7 +17,7 @@ def pack(receivers: Sequence[ReceiverResult]) -> Packed:
     causes = {each.receiver: each.cause for each in receivers if each.cause}
     details = {
         key: values
-        for key, values in zip(_DETAILS, list(zip(*receivers, strict=True))[4:], strict=True)
+        for key, values in zip(DETAILS, list(zip(*receivers, strict=True))[4:], strict=True)
         if values.count(None) < len(values)
     }
     return (
@@ -31,7 +31,7 @@ def pack(receivers: Sequence[ReceiverResult]) -> Packed:
 def unpack(names: Sequence[str], packed: Packed) -> Iterator[ReceiverResult]:
     letters, latencies_ms, causes_json, details_json = packed
     causes, details = json.loads(causes_json or "{}"), json.loads(details_json or "{}")
-    columns = [details.get(key) or [None] * len(names) for key in _DETAILS]
+    columns = [details.get(key) or [None] * len(names) for key in DETAILS]
     for name, letter, latency_ms, *more in zip(
         names, letters, map(int, latencies_ms.split(",")), *columns, strict=True
     ):

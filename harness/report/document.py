@@ -1,7 +1,7 @@
 """A document as plain blocks, which the HTML and the PDF template both render as data."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 Block = dict[str, Any]
@@ -15,7 +15,7 @@ class Document:
     blocks: list[Block]
     banner: str = ""  # on every page
     identifier: str = ""
-    end: str = field(default="End of document")
+    end: str = "End of document"
 
 
 def heading(text: str, new_page: bool = False) -> Block:

@@ -69,7 +69,7 @@ def prediction_page(prediction: Prediction) -> Document:
             [
                 pair.origin,
                 pair.receiver,
-                (percent(pair.failure_probability), "reject" * prediction.fails(pair)),
+                (percent(pair.failure_probability), "reject" if prediction.fails(pair) else ""),
                 percent(pair.standard_error),
                 percent(pair.best_case),
                 percent(pair.published),
@@ -87,7 +87,9 @@ def prediction_page(prediction: Prediction) -> Document:
             "Method",
         ]
         blocks += [heading("The weakest pairs"), table(headings, rows)]
-    banner = "ESTIMATED FROM A FLOOR PLAN; " * site.is_estimated + "A PREDICTION, NOT A TEST"
+    banner = (
+        "ESTIMATED FROM A FLOOR PLAN; " if site.is_estimated else ""
+    ) + "A PREDICTION, NOT A TEST"
     return Document("Prediction for interlinked smoke alarms", site.name, blocks, banner)
 
 
@@ -131,7 +133,7 @@ def _tiles(entries: Sequence[CatalogEntry]) -> str:
                 f' stroke="{colour}"'
                 f' fill="{colour if receiver else "white"}" stroke-width="{2 if origin else 1}"/>'
             )
-        figure_text = "✗ " * (entry.verdict != "accept") + percent(entry.worst)
+        figure_text = ("✗ " if entry.verdict != "accept" else "") + percent(entry.worst)
         parts.append(
             f'<text x="50" y="80" fill="{colour}">{figure_text}</text><text x="50" y="91"'
             f' fill="#566172" font-size="7">{entry.name}</text></g>'

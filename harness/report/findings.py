@@ -41,7 +41,8 @@ class Findings:
     evidence: Evidence = field(repr=False)  # internal: for the report writers
 
     def __repr__(self) -> str:
-        return f"<Findings {self.verdict}{' (emulated)' * self.emulated}: {self.reason}>"
+        label = " (emulated)" if self.emulated else ""
+        return f"<Findings {self.verdict}{label}: {self.reason}>"
 
     def as_json(self) -> dict[str, Any]:
         return {"format": 1, **plain(self)}

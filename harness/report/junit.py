@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 from harness.evidence import Verdict
 from harness.report.findings import Findings
 from harness.report.tables import evidence_label, xml_text
-from harness.report.wording import bounds_text, describe_failures
+from harness.report.wording import bounds_text, describe_failures, with_note
 
 
 def render_junit(findings: Findings) -> bytes:
@@ -13,7 +13,7 @@ def render_junit(findings: Findings) -> bytes:
         return ElementTree.SubElement(parent, tag, {k: xml_text(v) for k, v in attributes.items()})
 
     root = ElementTree.Element("testsuites")
-    name = findings.site + " (emulated)" * findings.emulated
+    name = findings.site + (" (emulated)" if findings.emulated else "")
     suite = add(root, "testsuite", name=name)
     properties = add(suite, "properties")
     details = {
@@ -38,7 +38,7 @@ def render_junit(findings: Findings) -> bytes:
 
     valid = not (findings.evidence.failed_check or findings.evidence.scan.altered)
     for pair in findings.pairs:
-        title = f"{pair.origin} to {pair.receiver}" + f" ({pair.condition})" * bool(pair.condition)
+        title = with_note(f"{pair.origin} to {pair.receiver}", pair.condition)
         case = add(suite, "testcase", classname=name, name=title)
         if pair.verdict is not Verdict.ACCEPT or not valid:
             tag = "failure" if valid and pair.verdict is Verdict.REJECT else "skipped"

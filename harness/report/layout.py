@@ -169,7 +169,9 @@ def _on_the_plan(site: Site, axes: Axes) -> Points:
             *ends.T, color=INK, linewidth=3 if heavy else 1.2, alpha=0.45, solid_capstyle="butt"
         )
     for floor, shift in shifts.items():
-        title = f"Floor {floor}" + f"; the plan is {right - left:g} m wide" * (floor == floors[0])
+        title = f"Floor {floor}" + (
+            f"; the plan is {right - left:g} m wide" if floor == floors[0] else ""
+        )
         axes.annotate(
             title,
             (left + shift[0], top + shift[1]),

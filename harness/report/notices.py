@@ -82,8 +82,10 @@ def _ending(evidence: Evidence) -> Iterator[tuple[str, str]]:
     run = evidence.runs[-1]
     if run.reason in _ENDINGS:
         detail = f": {run.detail}" if run.detail else ""
-        unchecked = " The links were not checked afterwards." * bool(
-            evidence.scan.unproven(evidence.checks)
+        unchecked = (
+            " The links were not checked afterwards."
+            if evidence.scan.unproven(evidence.checks)
+            else ""
         )
         yield "unfinished", f"The campaign {_ENDINGS[run.reason]}{detail}.{unchecked}"
     if not evidence.failed_check and not all(check.passed for check in evidence.checks):
@@ -148,12 +150,12 @@ def _causes(evidence: Evidence) -> Iterator[tuple[str, str]]:
                     if 2 * unit.not_sensed > unit.failures
                     else "its signal was lost"
                 )
+                mostly = f"; mostly, {cause}" if zone.stimulus else ""
                 yield (
                     "faulty-detector",
                     f"Detector '{unit.detector}' {what} in {unit.failures} of"
-                    f" {count(unit.trials, 'trial')},"
-                    f" where {percent(unit.predicted)} was"
-                    f" predicted{f'; mostly, {cause}' * zone.stimulus}.",
+                    f" {count(unit.trials, 'trial')}, where {percent(unit.predicted)} was"
+                    f" predicted{mostly}.",
                 )
 
 
@@ -178,7 +180,7 @@ def _independence(evidence: Evidence) -> Iterator[tuple[str, str]]:
             "dependent-trials",
             f"Failures from '{origin}' to '{receiver}' came in bursts: their lag-1 correlation of"
             f" {suspect.correlation:.2f} is {covered} the {guarded:g} that the criteria guard"
-            f" against.",
+            " against.",
         )
     if suspect := tests.drifting:
         origin, receiver = suspect.key
@@ -213,11 +215,7 @@ def _assumptions(evidence: Evidence) -> Iterator[tuple[str, str]]:
         )
     if site.is_estimated:
         yield "estimated", "The links are estimated from a floor plan, and were not measured."
-    bare = [
-        k
-        for k in site.links
-        if k.loss_db is None and k.delivery in (None, 1) and k.estimated_db is None
-    ]
+    bare = [link for link in site.links if not link.has_figure and link.estimated_db is None]
     if bare and (site.criteria.reserve_db or site.radio.fading != "none"):
         yield (
             "assumed-margin",
@@ -250,8 +248,7 @@ def _coarse_steps(evidence: Evidence) -> Iterator[tuple[str, str]]:
         _, wanted, made, (a, b) = max(gaps)
         yield (
             "coarse-steps",
-            f"The attenuators' steps made marginal links worse than the site says: that between"
-            f" '{a}'"
-            f" and '{b}' was up in {percent(made)} of frames, not {percent(wanted)}. The model"
-            f" allows for it.",
+            "The attenuators' steps made marginal links worse than the site says: that between"
+            f" '{a}' and '{b}' was up in {percent(made)} of frames, not {percent(wanted)}. The"
+            " model allows for it.",
         )

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from harness.arrays import Floats
 from harness.report.canvas import BLUE, INK, PALE, RED, as_svg, new_figure
-from harness.stats.sequential import Floats
 
 _LINES = ("-", "--", ":", "-.")
 

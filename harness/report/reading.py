@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from harness.evidence import End, LinkCheck, LinkReading
+from harness.arrays import Flags
+from harness.evidence import End, LinkCheck, LinkReading, latest_checks
 from harness.record.header import Header, Plan
 from harness.record.reader import RecordReader, Run
 from harness.record.scan import Scan
@@ -20,7 +21,6 @@ from harness.report.studies import (
     judge_zones,
 )
 from harness.stats.independence import Independence, check_independence
-from harness.stats.sequential import Flags
 
 PairName = tuple[str, str]
 
@@ -52,7 +52,7 @@ class Evidence:
 
     @cached_property
     def last_checks(self) -> list[LinkCheck]:
-        return list({check.condition: check for check in self.checks}.values())
+        return latest_checks(self.checks)
 
     @property
     def failed_check(self) -> LinkCheck | None:

@@ -138,7 +138,8 @@ def judge_margins(plan: Plan, scan: Scan) -> tuple[MarginFinding, ...]:
             finding = replace(
                 finding, margin_db=margin_db, rayleigh_outage=rayleigh_outage(margin_db)
             )
-        found += [finding] * bool(fit.trials)
+        if fit.trials:
+            found.append(finding)
     return tuple(found)
 
 

@@ -9,10 +9,12 @@ from pathlib import Path
 
 from harness.errors import InputError
 from harness.record.frames import outcome_rows
+from harness.record.packing import DETAILS
 from harness.record.reader import RecordReader
 from harness.report.findings import Findings
 from harness.report.notices import marks
 from harness.report.pairs import PairFinding
+from harness.site.triallog import LOG_COLUMNS
 
 Rows = Iterable[Sequence[object]]
 
@@ -37,24 +39,7 @@ def pair_rows(findings: Findings) -> Iterator[Sequence[object]]:
 
 def trial_rows(findings: Findings) -> Iterator[Sequence[object]]:
     """The first columns are those of a trial log."""
-    yield (
-        [
-            "trial",
-            "origin",
-            "receiver",
-            "received",
-            "latency_s",
-            "time",
-            "condition",
-            "status",
-            "outcome",
-            "cause",
-            "hops",
-            "rssi_dbm",
-            "channel",
-            "evidence",
-        ]
-    )
+    yield [*LOG_COLUMNS, "condition", "status", "outcome", "cause", *DETAILS, "evidence"]
     label, last = evidence_label(findings), findings.trials + findings.void_trials
     with RecordReader(findings.evidence.path) as reader:
         for row in takewhile(lambda row: row[0] <= last, outcome_rows(reader)):

@@ -91,8 +91,7 @@ def _rejected(evidence: Evidence) -> Iterator[tuple[str, str]]:
         if worst.predicted is not None and worst.predicted < limit:
             step = (
                 f"The model expects this pair to pass. Examine '{worst.receiver}' and the units"
-                f" that"
-                " relay to it, and test again."
+                " that relay to it, and test again."
             )
         yield (
             f"{describe_failures(worst)}. With {confidence} confidence its failure rate is at least"
@@ -151,9 +150,8 @@ def _undecided(evidence: Evidence) -> Iterator[tuple[str, str]]:
     elif undecided:
         reasons.append(
             f"For {count(len(undecided), 'pair')}, the trials do not show on which side of the"
-            f" limit"
-            f" of {limit} the failure rate lies. {describe_failures(max(undecided, key=concern))}."
-            f" {_trials_needed(evidence)}"
+            f" limit of {limit} the failure rate lies."
+            f" {describe_failures(max(undecided, key=concern))}. {_trials_needed(evidence)}"
         )
         if from_bench and evidence.finished:
             more = (
@@ -186,7 +184,7 @@ def _unproven(evidence: Evidence) -> Iterator[tuple[str, str]]:
         yield (
             f"{under} failures came in bursts, so the bounds are too narrow.",
             f"Remove the interference, or set correlation = {advised:g} in the criteria and test"
-            f" again.",
+            " again.",
         )
     if tests.drifting:
         yield (

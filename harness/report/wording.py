@@ -53,6 +53,10 @@ def listing(names: Sequence[str], word: str = "and", most: int = 6) -> str:
     return f" {word} ".join(filter(None, (", ".join(shown[:-1]), shown[-1])))
 
 
+def with_note(text: str, note: str | None) -> str:
+    return f"{text} ({note})" if note else text
+
+
 def bounds_text(lower: float, upper: float, limit: float | None = None) -> str:
     return f"{percent(lower, limit).removesuffix(' %')}-{percent(upper, limit)}"
 
@@ -68,22 +72,27 @@ def verdict_title(findings: "Findings") -> str:
         findings.evidence.plan.is_study and findings.complete and not findings.evidence.scan.altered
     )
     word = "Measured" if measured else VERDICT_WORDS[findings.verdict].capitalize()
-    return word + " (emulated)" * findings.emulated + " (imported)" * findings.imported
+    return (
+        word
+        + (" (emulated)" if findings.emulated else "")
+        + (" (imported)" if findings.imported else "")
+    )
 
 
 def describe_failures(pair: "PairFinding") -> str:
     how = "missed" if not pair.late else "missed or was late for"
+    where = f"; {pair.condition}" if pair.condition else ""
     return (
         f"Unit '{pair.receiver}' {how} {pair.failures:,} of {count(pair.trials, 'alarm')} from"
-        f" '{pair.origin}' ({percent(pair.rate)}{f'; {pair.condition}' * bool(pair.condition)})"
+        f" '{pair.origin}' ({percent(pair.rate)}{where})"
     )
 
 
 def describe_zone(zone: "ZoneFinding") -> str:
     what, when = ("missed", "with") if zone.stimulus else ("alarmed in", "without")
     return (
-        f"Zone '{zone.zone}' {what} {zone.failures:,} of {count(zone.rounds, 'round')} {when}"
-        f" a stimulus"
+        f"Zone '{zone.zone}' {what} {zone.failures:,} of {count(zone.rounds, 'round')} {when} a"
+        " stimulus"
     )
 
 
@@ -97,8 +106,7 @@ def prediction_summary(prediction: "Prediction") -> str:
         )
     return (
         f"The worst pair fails in {percent(prediction.worst.failure_probability)} of"
-        f" alarms{weaker},"
-        f" and the limit is {setting(criteria.max_failure_probability)}."
+        f" alarms{weaker}, and the limit is {setting(criteria.max_failure_probability)}."
     )
 
 
@@ -112,7 +120,7 @@ def prediction_notes(prediction: "Prediction") -> list[str]:
     elif "sampled" in methods:
         error = max(pair.standard_error or 0 for pair in prediction.pairs)
         notes = [
-            f"Sampled, as an exact solution would take too long: standard errors are at most"
+            "Sampled, as an exact solution would take too long: standard errors are at most"
             f" {error:.4f}."
         ]
     if near := sum(map(prediction.is_near_the_limit, prediction.pairs)):
@@ -160,12 +168,12 @@ def prediction_notes(prediction: "Prediction") -> list[str]:
     if origin.any_miss_probability:
         notes.append(
             f"From '{origin.origin}', some unit misses {percent(origin.any_miss_probability)} of"
-            f" alarms."
+            " alarms."
         )
     if times_s := [each.last_delivery_s for each in prediction.origins if each.last_delivery_s]:
         notes.append(
-            f"From the slowest origin, 95 % of sampled alarms have spread within"
-            f" {max(times_s):.1f} s."
+            f"From the slowest origin, 95 % of sampled alarms have spread within {max(times_s):.1f}"
+            " s."
         )
     if prediction.cut_units:
         notes.append(f"The site splits without {listing(prediction.cut_units, 'or')}.")

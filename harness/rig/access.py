@@ -1,7 +1,7 @@
 """Turns what a user names as RIG into an open bench."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager, nullcontext
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -69,11 +69,12 @@ def open_bench(
 ) -> Iterator[Bench]:
     """Lock the bench. Its devices are closed at the end, whether or not they were connected."""
     rig, addresses = choice.rig, []
+    reaching: AbstractContextManager[Access]
     if choice.emulation:
         reaching = virtual_time_access(site, rig, seed, choice.emulation, start_s)
     else:
         clock = MonotonicClock(rig.speed, start_s)
-        reaching = nullcontext(Access(rig, clock, ThreadedReader(clock), operator))  # type: ignore[assignment]
+        reaching = nullcontext(Access(rig, clock, ThreadedReader(clock), operator))
         addresses = [
             str(Path(u.port).resolve()) if Path(u.port).exists() else u.port for u in rig.units
         ]

@@ -15,7 +15,7 @@ from harness.rig.identity import connect
 from harness.rig.limits import unchecked
 from harness.rig.linkcheck import hear_from, mean_level
 from harness.rig.network import Pair, Want
-from harness.rig.wiring import SILENCE_MARGIN_DB
+from harness.rig.wiring import SILENCE_MARGIN_DB, solid_loss_db
 from harness.site.load import load_site
 from harness.site.model import Site
 
@@ -134,7 +134,7 @@ def _isolation(bench: Bench) -> list[Check]:
 def _wiring_map(bench: Bench) -> Iterator[Check]:
     """Open one path at a time, and see which two units it really joins."""
     network, radio = bench.network, bench.site.radio
-    want = Want(radio.budget_db - bench.rig.margin_db, exact=False)
+    want = Want(solid_loss_db(bench.site, bench.rig), exact=False)
     pairs = [frozenset(channel[:2]) for channel in network.channels]
     if network.is_hub:  # a chain of pairs takes in every arm
         pairs = [frozenset(pair) for pair in combinations(network.units, 2)][: 2 * len(pairs)]

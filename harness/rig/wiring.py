@@ -43,6 +43,11 @@ class Wiring:
         return self.wanted | {pair: Want(loss_db, False) for pair, loss_db in losses_db.items()}
 
 
+def solid_loss_db(site: Site, rig: Rig) -> float:
+    """No link is made stronger than this, as a strong one also feeds a mesh's sneak paths."""
+    return site.radio.budget_db - rig.margin_db
+
+
 def name_units(site: Site, rig: Rig) -> dict[str, str]:
     """The site's name for each of the rig's units. Spare units keep their own.
 
@@ -56,20 +61,15 @@ def name_units(site: Site, rig: Rig) -> dict[str, str]:
     names = {unit.name: unit.name for unit in rig.units}
     if not any(name in on_bench for name in site.unit_names):
         return names | dict(zip(names, site.unit_names, strict=False))
-    try:
-        place = "the rig names some of the site's units, but not all"
-        return names | {on_bench.find(name, place): name for name in site.unit_names}
-    except ValueError as error:
-        raise InputError(str(error)) from None
+    place = "the rig names some of the site's units, but not all"
+    return names | {on_bench.find(name, place): name for name in site.unit_names}
 
 
 def plan_wiring(site: Site, rig: Rig) -> Wiring:
     """For attenuators, the site's links must be two-way and settled."""
     links = [link for link in site.links if site.delivery_of(link) > 0]
-    network, silent_db = (
-        Network(rig, name_units(site, rig)),
-        site.radio.budget_db + SILENCE_MARGIN_DB,
-    )
+    network = Network(rig, name_units(site, rig))
+    silent_db = site.radio.budget_db + SILENCE_MARGIN_DB
     deliveries: dict[tuple[str, str], float | None]
     if rig.wiring == "installed":
         deliveries = {
@@ -78,8 +78,7 @@ def plan_wiring(site: Site, rig: Rig) -> Wiring:
             for way in link.ways
         }
         return Wiring((), deliveries, {}, network, {}, silent_db)
-    # No stronger than need be: a strong link also feeds the sneak paths of a mesh.
-    solid = Want(site.radio.budget_db - rig.margin_db, exact=False)
+    solid = Want(solid_loss_db(site, rig), exact=False)
     wanted = {
         frozenset(link.ends): Want(site.loss_of(link), True)
         if _is_weaker(site, link, solid)
@@ -112,5 +111,4 @@ def as_made(site: Site, rig: Rig) -> Site:
 
 
 def _is_weaker(site: Site, link: Link, solid: Want) -> bool:
-    has_figure = link.loss_db is not None or link.delivery not in (None, 1)
-    return has_figure and site.loss_of(link) > solid.loss_db
+    return link.has_figure and site.loss_of(link) > solid.loss_db

@@ -80,6 +80,11 @@ class Link(Table):
         return [(a, b)] if self.one_way else [(a, b), (b, a)]
 
     @property
+    def has_figure(self) -> bool:
+        """Whether the file says how strong it is, and not merely that it is in range."""
+        return self.loss_db is not None or self.delivery not in (None, 1)
+
+    @property
     def label(self) -> str:
         return (" → " if self.one_way else " ↔ ").join(self.ends)
 
@@ -167,11 +172,11 @@ class Site(Table):
             a, b = (names.find(end, place) for end in link.ends)
             if a == b:
                 raise ValueError(f"{place}: '{a}' is linked to itself")
-            for direction in [(a, b)] if link.one_way else [(a, b), (b, a)]:
-                if (first := first_listed.setdefault(direction, number)) != number:
-                    raise ValueError(f"{place}: entry {first} already links '{a}' and '{b}'")
             ends = {"sender": a, "to": b} if link.one_way else {"between": (a, b)}
             resolved.append(link.model_copy(update=ends))
+            for direction in resolved[-1].ways:
+                if (first := first_listed.setdefault(direction, number)) != number:
+                    raise ValueError(f"{place}: entry {first} already links '{a}' and '{b}'")
         if info.data.get("floor_plan") and "radio" in info.data:
             data = info.data
             resolved += _estimates(data["units"], resolved, data["floor_plan"], data["radio"])
@@ -203,6 +208,11 @@ class Site(Table):
     @property
     def unit_names(self) -> list[str]:
         return [unit.name for unit in self.units]
+
+    @property
+    def places(self) -> dict[str, int]:
+        """Where each name stands in `units`."""
+        return {unit.name: place for place, unit in enumerate(self.units)}
 
     @property
     def alarm_names(self) -> list[str]:
@@ -248,6 +258,10 @@ class Site(Table):
         if _snap(link.delivery) == 0:
             return 500.0
         return self.radio.still_air_loss_db(1 - (1 - link.delivery) ** (1 / self.protocol.channels))
+
+    def likely_loss_of(self, link: Link) -> float:
+        """The floor plan's estimate, where the link came from one."""
+        return self.loss_of(link) if link.estimated_db is None else link.estimated_db
 
     def with_links(self, links: Iterable[Link]) -> Self:
         """A variant that the floor plan and supplied predictions no longer describe."""

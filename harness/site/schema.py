@@ -8,6 +8,8 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
+from harness.errors import InputError
+
 MAX_UNITS = 128
 FILE_FORMAT = 1
 
@@ -22,6 +24,10 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     if close := get_close_matches(word, choices, n=1):
         return f"did you mean '{close[0]}'?"
     return f"expected one of: {', '.join(choices[:20])}{', ...' if len(choices) > 20 else ''}"
+
+
+class UnknownNameError(InputError, ValueError):
+    """Also a ValueError, so that pydantic places it when a model's check raises it."""
 
 
 class Names:
@@ -43,7 +49,7 @@ class Names:
             return self._by_folded[name]
         if name not in self:
             hint = suggestion(name, self._by_folded.values())
-            raise ValueError(f"{place}: there is no {self._kind} {name!r:.80}; {hint}")
+            raise UnknownNameError(f"{place}: there is no {self._kind} {name!r:.80}; {hint}")
         return self._by_folded[fold(name)]
 
 

@@ -49,10 +49,7 @@ class Row:
         text = self.text(column)
         if text.startswith("'") and text not in names:  # it keeps a spreadsheet from calculating
             text = text[1:]
-        try:
-            return names.find(text, f"row {self.number}, column '{column}'")
-        except ValueError as error:
-            raise InputError(f"{self.table.path}: {error}") from None
+        return names.find(text, f"{self.table.path}: row {self.number}, column '{column}'")
 
     def flag(self, column: str) -> bool:
         word = self.text(column).casefold()

@@ -15,6 +15,7 @@ from harness.site.times import Times
 
 LOG_COLUMNS = ("trial", "origin", "receiver", "received", "latency_s", "time")
 _ALIASES = {"latency": "latency_s", "timestamp": "time", "date": "time", "datetime": "time"}
+_NO_LATENCY = ("", "-", "n/a", "na", "nan", "null", "none")
 _MAX_LOG_BYTES = 200_000_000
 
 log = logging.getLogger(__name__)
@@ -98,15 +99,7 @@ def _label(text: str) -> str:
 def _result(row: Row, receiver: str, deadline_s: float) -> ReceiverResult:
     latency_s = None
     for column, per_second in (("latency_ms", 1000), ("latency_s", 1)):
-        if row.optional_text(column).casefold() not in (
-            "",
-            "-",
-            "n/a",
-            "na",
-            "nan",
-            "null",
-            "none",
-        ):
+        if row.optional_text(column).casefold() not in _NO_LATENCY:
             latency_s = row.quantity(column, 0, 1e6 * per_second) / per_second
     if not row.flag("received"):
         return ReceiverResult(receiver, Outcome.MISSED)

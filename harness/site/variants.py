@@ -24,7 +24,7 @@ def settled(site: Site, in_range: Collection[Link]) -> Site:
 
 def weakened(site: Site, by_db: float) -> Site:
     def weaker(link: Link) -> Link:
-        loss_db = site.loss_of(link) if link.estimated_db is None else link.estimated_db
+        loss_db = site.likely_loss_of(link)
         if link.delivery is not None and link.delivery < 1:  # which stays clear of any fading
             delivery = site.delivery_at(loss_db + by_db, still_air=True)
             return link.model_copy(update={"delivery": delivery})

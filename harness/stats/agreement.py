@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from harness.arrays import Floats
 from harness.stats import sequential
-from harness.stats.sequential import Floats
 from harness.stats.tally import Tally
 
 FALSE_ALARM_RISK = 0.01  # over all pairs, and both directions

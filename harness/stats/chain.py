@@ -10,7 +10,8 @@ and how often a failure was followed by each.
 
 import numpy as np
 
-from harness.stats.sequential import WEIGHT_ON_GUESS, Flags, Floats
+from harness.arrays import Flags, Floats
+from harness.stats.sequential import WEIGHT_ON_GUESS
 
 _GRID = np.arange(30) / 30
 _BISECTIONS = 24

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from harness.stats.sequential import Floats
+from harness.arrays import Floats
 
 _WIDTHS_DB = np.geomspace(0.25, 4, 9)[:, None, None]
 _FLOORS = np.concatenate([[0], np.geomspace(0.002, 0.6, 20)])[None, :, None]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from harness.stats.sequential import Floats
+from harness.arrays import Floats
 
 
 def upper_bound(failures: Floats, trials: Floats, risk: Floats | float) -> Floats:

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from harness.arrays import Flags, Floats
 from harness.evidence import PairPlan, Verdict
 from harness.site.model import Criteria
 from harness.stats.rule import Rule
-from harness.stats.sequential import Flags, Floats
 from harness.stats.tally import Tally
 
 _CAMPAIGNS = 2000

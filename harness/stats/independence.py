@@ -6,8 +6,8 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from harness.arrays import Flags
 from harness.stats.chain import count_steps
-from harness.stats.sequential import Flags
 
 RISK = 0.005  # for each of the two tests, over all pairs; stopping early adds a little to it
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from harness.arrays import Flags
 from harness.site.zones import Vote
-from harness.stats.sequential import Flags
 from harness.stats.tally import Tally
 
 Signals = tuple[Flags, Flags]  # by trial: it reached the decider in time, and it may have at all

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from harness.arrays import Flags, Floats
 from harness.evidence import PairPlan, Verdict
 from harness.site.model import Criteria
 from harness.stats import chain, fixed, sequential
-from harness.stats.sequential import Flags, Floats
 from harness.stats.tally import Tally
 
 _FURTHER_TRIALS = np.unique(np.ceil(1.1 ** np.arange(170)))  # 1 to 10 million

@@ -5,13 +5,10 @@ most `risk` (Ville's inequality). Every argument is an array with one element fo
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.floating[Any]]
-Flags = NDArray[np.bool_]
+from harness.arrays import Flags, Floats
 
 WEIGHT_ON_GUESS = 0.8
 _GRID = np.arange(100) / 100

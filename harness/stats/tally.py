@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
+from harness.arrays import Flags, Floats
 from harness.evidence import PairCounts
 from harness.stats.chain import count_steps, independent_steps
-from harness.stats.sequential import Flags, Floats
 
 
 @dataclass(frozen=True)

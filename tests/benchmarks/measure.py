@@ -21,9 +21,8 @@ def command(*arguments):
     """The seconds and peak megabytes of one whole `alarmrig` process."""
     # A child's peak starts from its parent's, so a small process starts it.
     script = (
-        "import resource, subprocess, sys, time; began = time.perf_counter();"
-        " code = subprocess.call(sys.argv[1:], stdout=subprocess.DEVNULL,"
-        " stderr=subprocess.DEVNULL);"
+        "import resource, subprocess, sys, time; began = time.perf_counter(); code ="
+        " subprocess.call(sys.argv[1:], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL);"
         " print(code, time.perf_counter() - began,"
         " resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
     )

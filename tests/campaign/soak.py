@@ -128,6 +128,6 @@ if __name__ == "__main__":
         else:
             found = kill_and_resume(scratch, kills=200, finish=True)
             print(
-                f"200 kills: {found.trials:,} valid trials, {found.void_trials} void, none lost"
-                f" or repeated"
+                f"200 kills: {found.trials:,} valid trials, {found.void_trials} void, none lost or"
+                " repeated"
             )

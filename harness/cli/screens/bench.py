@@ -28,17 +28,19 @@ def show_diagnosis(diagnosis: Diagnosis) -> None:
     for check in diagnosis.checks:
         rows.add_row(check.subject, Text(check.result, _STYLES[check.result]), check.message)
     word = "The bench is ready." if diagnosis.healthy else "The bench is not ready."
-    Terminal().show(rows, word + " It is emulated." * diagnosis.emulated)
+    Terminal().show(rows, word + (" It is emulated." if diagnosis.emulated else ""))
 
 
 def show_replay(replay: Replay) -> None:
     for line in replay.lines:
-        kind = "own " * line.own + (line.kind or "-") + " (output lost)" * line.output_lost
-        fields = " ".join(f"{name}={value!r}" for name, value in line.fields.items())
-        print(
-            f"{line.time_s:10.3f} {line.unit:<10} {kind:<10}"
-            f" {line.text}{f'   <- {fields}' * bool(fields)}"
+        kind = (
+            ("own " if line.own else "")
+            + (line.kind or "-")
+            + (" (output lost)" if line.output_lost else "")
         )
+        fields = " ".join(f"{name}={value!r}" for name, value in line.fields.items())
+        text = f"{line.text}   <- {fields}" if fields else line.text
+        print(f"{line.time_s:10.3f} {line.unit:<10} {kind:<10} {text}")
     for unit, kinds in replay.counts.items():
         print(f"{unit}: {', '.join(f'{times} {kind}' for kind, times in sorted(kinds.items()))}")
 
@@ -62,7 +64,7 @@ def show_link_margins(margins: Sequence[LinkMargin]) -> None:
             percent(each.rayleigh_outage),
             f"{each.outage_hours_a_year:,.1f}",
         )
-        rows.add_row(" and ".join(each.ends), *figures, "not measured" * each.assumed)
+        rows.add_row(" and ".join(each.ends), *figures, "not measured" if each.assumed else "")
     Terminal().show(rows, "Predicted for Rayleigh fading. Give --rig to measure each link's edge.")
 
 
@@ -86,7 +88,7 @@ def show_characterization(found: Characterization) -> None:
     else:
         terminal.print(
             f"The fit FAILS on a third layout: {gap}. Check slot_ms, or supply your own"
-            f" predictions.",
+            " predictions.",
             style="bold red",
         )
     terminal.warn([EMULATED_NOTICE] * found.emulated)

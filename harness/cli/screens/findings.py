@@ -16,6 +16,7 @@ from harness.report.wording import (
     describe_zone,
     percent,
     verdict_title,
+    with_note,
 )
 
 _MOST_ROWS = 20
@@ -24,7 +25,7 @@ _MOST_ROWS = 20
 def show_findings(findings: Findings) -> None:
     terminal = Terminal()
     terminal.print(findings.site, style="bold")
-    seed = f"; seed {findings.seed}" * (findings.evidence.header.source == "bench")
+    seed = f"; seed {findings.seed}" if findings.evidence.header.source == "bench" else ""
     terminal.print(f"{count(findings.trials, 'valid trial')}, {findings.void_trials:,} void{seed}.")
     if any(pair.trials for pair in findings.pairs):
         _show_origins(terminal, findings)
@@ -38,8 +39,11 @@ def show_findings(findings: Findings) -> None:
     if findings.trials:
         terminal.print(
             f"Against the model: {findings.model_check or 'not compared'}."
-            + f" Against published values: {findings.published_check}."
-            * bool(findings.published_check)
+            + (
+                f" Against published values: {findings.published_check}."
+                if findings.published_check
+                else ""
+            )
         )
     terminal.warn(notice.message for notice in findings.warnings)
     word, _, label = verdict_title(findings).partition(" ")
@@ -61,7 +65,7 @@ def _show_origins(terminal: Terminal, findings: Findings) -> None:
     rows = table("Origin", "Worst receiver", ">Failed", ">Rate", ">Bounds", ">Model", "Verdict")
     for pair in worst:
         rows.add_row(
-            pair.origin + f" ({pair.condition})" * bool(pair.condition),
+            with_note(pair.origin, pair.condition),
             pair.receiver if pair.failures or pair.unresolved else "-",
             f"{pair.failures}/{pair.trials}",
             percent(pair.rate),
@@ -69,7 +73,7 @@ def _show_origins(terminal: Terminal, findings: Findings) -> None:
             percent(pair.predicted),
             verdict_word(pair.verdict),
         )
-    terminal.show(rows, f"... and {hidden} more that did no worse." * (hidden > 0))
+    terminal.show(rows, f"... and {hidden} more that did no worse." if hidden > 0 else "")
 
 
 def _show_margins(terminal: Terminal, findings: Findings) -> None:
@@ -117,7 +121,7 @@ def show_verification(found: Verification) -> None:
         terminal.print("It matches the one given.", style="green")
     else:
         terminal.print("It DOES NOT MATCH the one given.", style="bold red")
-    labels = " (emulated)" * found.emulated + " (unfinished)" * (not found.complete)
+    labels = (" (emulated)" if found.emulated else "") + ("" if found.complete else " (unfinished)")
     terminal.print(Text.assemble("Verdict, recomputed: ", verdict_word(found.verdict), labels))
     terminal.print(f"\n{WHAT_IT_PROVES}")
 
@@ -131,7 +135,7 @@ def show_difference(found: Difference) -> None:
     for pair in ranked[:_MOST_ROWS]:
         style = {"worse": "bold red", "better": "green"}.get(pair.change)
         rows.add_row(
-            pair.origin + f" ({pair.condition})" * bool(pair.condition),
+            with_note(pair.origin, pair.condition),
             pair.receiver,
             "{}/{}".format(*pair.first),
             "{}/{}".format(*pair.second),
@@ -141,8 +145,8 @@ def show_difference(found: Difference) -> None:
         )
     terminal.show(
         rows,
-        f"Changes are in percentage points; {min(len(ranked), _MOST_ROWS)} of {len(ranked)}"
-        f" shared pairs are shown.",
+        f"Changes are in percentage points; {min(len(ranked), _MOST_ROWS)} of {len(ranked)} shared"
+        " pairs are shown.",
     )
     labelled = [
         f"The {which} record is emulated."

@@ -2,7 +2,7 @@
 
 from decimal import Decimal
 
-from harness.api.models import Persistence
+from harness.api.persistence import Persistence
 from harness.cli.style import Terminal, table
 from harness.predict.diversity import Diversity
 from harness.predict.voting import Voting
@@ -100,7 +100,9 @@ def show_persistence(found: Persistence) -> None:
                 else "-"
             )
             figures = percent(each.simple), percent(each.model), seen, f"{each.airtime_s:g} s"
-            rows.add_row(str(each.bursts), *figures, "the model passes" * each.meets_criteria)
+            rows.add_row(
+                str(each.bursts), *figures, "the model passes" if each.meets_criteria else ""
+            )
         least = found.recommended_bursts
         advice = (
             f"Send {count(least, 'burst')}."
@@ -109,6 +111,6 @@ def show_persistence(found: Persistence) -> None:
         )
         terminal.show(
             rows,
-            f"The figures are the worst pair's, missed or late. {advice * (not found.warnings)}",
+            f"The figures are the worst pair's, missed or late. {'' if found.warnings else advice}",
         )
     terminal.warn([*found.warnings, *[EMULATED_NOTICE] * found.emulated])

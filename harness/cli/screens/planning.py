@@ -44,15 +44,14 @@ def show_prediction(prediction: Prediction) -> None:
             *(_figure(values[place]) for values in extras.values()),
             Text("near the limit", "yellow")
             if prediction.is_near_the_limit(pair)
-            else Text("over the limit" * prediction.fails(pair), VERDICT_STYLES["reject"]),
+            else Text("over the limit" if prediction.fails(pair) else "", VERDICT_STYLES["reject"]),
         )
     terminal.print(prediction.site.name, style="bold")
     better, safe = len(at_risk) - len(shown), len(prediction.pairs) - len(at_risk)
-    unlisted = [f"{better:,} that do no worse"] * bool(better) + [
-        f"{safe:,} that never fail"
-    ] * bool(safe)
+    kinds = {"do no worse": better, "never fail": safe}
+    unlisted = [f"{number:,} that {kind}" for kind, number in kinds.items() if number]
     if shown:
-        terminal.show(rows, f"Pairs not listed: {', '.join(unlisted)}." * bool(unlisted))
+        terminal.show(rows, f"Pairs not listed: {', '.join(unlisted)}." if unlisted else "")
     for note in prediction_notes(prediction):
         terminal.print(f"- {note}")
     terminal.print()
@@ -70,7 +69,7 @@ def show_predictions(found: Sequence[Prediction]) -> None:
     for each in found:
         worst = each.worst
         named = f"{worst.origin} to {worst.receiver}" if worst.failure_probability else "-"
-        method = worst.method + ", estimated links" * each.site.is_estimated
+        method = worst.method + (", estimated links" if each.site.is_estimated else "")
         rows.add_row(
             each.site.name,
             named,
@@ -94,7 +93,7 @@ def show_advice(advice: Advice) -> None:
             str(number),
             str(remedy),
             percent(remedy.worst)
-            + f" ± {100 * remedy.standard_error:.1f}" * bool(remedy.standard_error),
+            + (f" ± {100 * remedy.standard_error:.1f}" if remedy.standard_error else ""),
             word,
         )
     if not advice.remedies:
@@ -102,10 +101,9 @@ def show_advice(advice: Advice) -> None:
         return
     terminal.show(
         rows,
-        f"Each was predicted from every origin; ± is the standard error of a sampled figure. To"
-        f" pass here is to be under"
-        f" {setting(TARGET_SHARE)} of the"
-        " limit, which a campaign can show in a practical number of trials.",
+        "Each was predicted from every origin; ± is the standard error of a sampled figure. To pass"
+        f" here is to be under {setting(TARGET_SHARE)} of the limit, which a campaign can show in a"
+        " practical number of trials.",
     )
 
 

@@ -38,10 +38,8 @@ def _link_checks(evidence: Evidence) -> Iterator[Block]:
         (check, each) for check, each in rows if each.expected or each.heard or not each.passed
     ]
     shown.sort(key=lambda row: (row[1].passed, row[1].heard / row[1].probes, row[1].rssi_dbm or 0))
-    several, sensitivity_dbm = (
-        len(evidence.last_checks) > 1,
-        evidence.plan.site.radio.sensitivity_dbm,
-    )
+    several = len(evidence.last_checks) > 1
+    sensitivity_dbm = evidence.plan.site.radio.sensitivity_dbm
 
     def line(check: LinkCheck, each: LinkReading) -> list[Cell]:
         return [
@@ -117,15 +115,14 @@ def _devices(evidence: Evidence) -> Iterator[Block]:
     used = f"Bench: {header.rig['name']}."
     if header.source == "bench":
         used += (
-            f" Each unit transmitted for at most {evidence.airtime_s:,.0f} s, and sounded its"
-            f" horn for"
-            f" at most {evidence.horn_s:,.0f} s."
+            f" Each unit transmitted for at most {evidence.airtime_s:,.0f} s, and sounded its horn"
+            f" for at most {evidence.horn_s:,.0f} s."
         )
     yield paragraph(used)
     yield table(
         ["Name", "Kind", "Model", "Serial", "Firmware"],
         (
-            (d.name, "emulated " * d.emulated + d.kind, d.model, d.serial, d.firmware)
+            (d.name, ("emulated " if d.emulated else "") + d.kind, d.model, d.serial, d.firmware)
             for d in header.devices
         ),
     )

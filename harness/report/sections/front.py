@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 
 from harness.errors import InputError
 from harness.evidence import Verdict
-from harness.predict.advice import advise
+from harness.predict.advice import Remedy, advise
 from harness.predict.why import explain
 from harness.report.checks import WHAT_IT_PROVES
 from harness.report.document import Block, bullets, facts, heading, paragraph, verdict_box
@@ -34,7 +34,7 @@ def first_page(findings: Findings) -> Iterator[Block]:
     evidence = findings.evidence
     site, criteria = evidence.plan.site, findings.criteria
     fields = site.report
-    meaning = _MEANINGS[findings.verdict] * (not evidence.plan.is_study)
+    meaning = "" if evidence.plan.is_study else _MEANINGS[findings.verdict]
     if meaning and findings.emulated:
         meaning = f"In emulation only. {meaning}"
     yield verdict_box(findings.verdict, verdict_title(findings), meaning, findings.reason)
@@ -43,7 +43,7 @@ def first_page(findings: Findings) -> Iterator[Block]:
         yield paragraph(findings.next_step)
         yield from _remedies(findings)
     yield from (paragraph(notice.message, "notice") for notice in findings.warnings)
-    began, ended = (text and text[:10] for text in evidence.dates)
+    dates = " to ".join(dict.fromkeys(text[:10] for text in evidence.dates if text))
     wiring = {"mesh": "attenuator mesh", "hub": "attenuator hub", "installed": "units as installed"}
     yield facts(
         [
@@ -52,14 +52,7 @@ def first_page(findings: Findings) -> Iterator[Block]:
             ("Customer's reference", fields.reference),
             ("Tested by (organisation)", fields.laboratory or _NOT_STATED),
             ("Place of test", fields.location or _NOT_STATED),
-            (
-                "Dates of test (UTC)",
-                began
-                if began == ended and began
-                else f"{began} to {ended}"
-                if began
-                else _NOT_STATED,
-            ),
+            ("Dates of test (UTC)", dates or _NOT_STATED),
             (
                 "Items",
                 f"{count(len(site.units), 'unit')}; condition:"
@@ -69,7 +62,7 @@ def first_page(findings: Findings) -> Iterator[Block]:
             ("Test conditions", fields.conditions),
             (
                 "Method",
-                f"Repeated triggering;"
+                "Repeated triggering;"
                 f" {wiring.get(evidence.header.rig.get('wiring', ''), 'a log made by others')}",
             ),
             ("Departures from the method", fields.deviations or "none stated"),
@@ -105,9 +98,9 @@ def _remedies(findings: Findings) -> Iterator[Block]:
     if (worst.predicted or 0) < findings.criteria.max_failure_probability:
         return
     why = explain(plan.site_in(worst.condition), worst.origin, worst.receiver).message
-    remedies = ()
+    remedies: tuple[Remedy, ...] = ()
     with suppress(InputError):
-        remedies = advise(plan.site, _ADVICE_EFFORT).remedies[:3]  # type: ignore[assignment]
+        remedies = advise(plan.site, _ADVICE_EFFORT).remedies[:3]
     offer = ""
     if remedies:
         offer = (
@@ -154,10 +147,9 @@ def _decision_rule(findings: Findings, risk: str) -> Iterator[Block]:
         "A trial triggers one unit, the origin. Every other alarm unit is a receiver, and fails the"
         " trial if it has not sounded within the deadline. The site is accepted only if every pair"
         " of origin and receiver is shown to be under the limit, so a site with any pair at or over"
-        f" the limit is accepted with a probability of at most {risk}. It is rejected if one"
-        f" pair is"
-        f" shown to be over the limit; a site under the limit is rejected with at most {risk} too,"
-        " shared between all pairs. The criteria were stored before the first trial"
+        f" the limit is accepted with a probability of at most {risk}. It is rejected if one pair"
+        f" is shown to be over the limit; a site under the limit is rejected with at most {risk}"
+        " too, shared between all pairs. The criteria were stored before the first trial"
         + (" was imported." if findings.imported else ".")
     )
     sampling = (
@@ -168,22 +160,23 @@ def _decision_rule(findings: Findings, risk: str) -> Iterator[Block]:
         sampling = (
             f"The plan was fixed at {count(plan.fixed_trials, 'valid trial')} for each origin."
         )
-        sampling += " The bounds are exact one-sided Clopper-Pearson bounds." * (
-            not criteria.correlation
+        sampling += (
+            ""
+            if criteria.correlation
+            else " The bounds are exact one-sided Clopper-Pearson bounds."
         )
     assumed = "Trials are assumed to be independent."
     if criteria.correlation:
         assumed = (
-            f"The bounds allow for failures in bursts, up to a lag-1 correlation of"
+            "The bounds allow for failures in bursts, up to a lag-1 correlation of"
             f" {criteria.correlation:g}."
         )
     tested = "There were too few failures to test for dependence or drift."
     if runs := findings.evidence.independence.tested:
         found = {notice.code for notice in findings.warnings} & {"dependent-trials", "drift"}
         tested = (
-            f"{count(runs, 'series')} of outcomes held enough failures to be tested for"
-            f" dependence and"
-            f" drift, each test with a {setting(RISK)} risk of a false finding:"
+            f"{count(runs, 'series')} of outcomes held enough failures to be tested for dependence"
+            f" and drift, each test with a {setting(RISK)} risk of a false finding:"
             f" {'see page one' if found else 'neither was found'}."
         )
     yield paragraph(f"{sampling} {assumed} {tested}")
@@ -196,6 +189,5 @@ def _decision_rule(findings: Findings, risk: str) -> Iterator[Block]:
         f"The model is {source}. A pair is called worse or better than a reference value when it is"
         f" shown to differ by more than {100 * criteria.model_tolerance:g} in 100, with a"
         f" {setting(FALSE_ALARM_RISK)} risk of a false finding over all pairs. Published values"
-        f" come"
-        " from an analysis that does not state its timing, and can differ from the model."
+        " come from an analysis that does not state its timing, and can differ from the model."
     )

@@ -12,7 +12,7 @@ from harness.report.findings import Findings
 from harness.report.layout import layout_blocks, unit_labels
 from harness.report.pairs import PairFinding, concern, tally_of
 from harness.report.plots import Panel, RateRow, grid_plot, panels_plot, rates_plot
-from harness.report.wording import VERDICT_WORDS, beside_model, bounds_text, percent
+from harness.report.wording import VERDICT_WORDS, beside_model, bounds_text, percent, with_note
 from harness.stats.rule import Rule
 from harness.stats.tally import Tally
 
@@ -22,15 +22,12 @@ _MOST_LISTED = 40
 _MARKS = {Verdict.ACCEPT: "", Verdict.REJECT: "✗ ", Verdict.INCONCLUSIVE: "? "}
 _USB_NOTE = (
     " Times run from just before the trigger until the report reached the computer, so they can"
-    " only"
-    " be too long; a USB serial adapter adds up to about 16 ms each way."
+    " only be too long; a USB serial adapter adds up to about 16 ms each way."
 )
 
 
 def pair_label(pair: PairFinding) -> str:
-    return f"{short(pair.origin)} → {short(pair.receiver)}" + f" ({pair.condition})" * bool(
-        pair.condition
-    )
+    return with_note(f"{short(pair.origin)} → {short(pair.receiver)}", pair.condition)
 
 
 def rate_row(pair: PairFinding, limit: float) -> RateRow:
@@ -84,9 +81,8 @@ def _grid(findings: Findings) -> Iterator[Block]:
     ranked = sorted(findings.pairs, key=lambda p: (p.verdict is not Verdict.ACCEPT, concern(p)))
     worst = {(pair.origin, pair.receiver): pair for pair in ranked}
     several = len(findings.pairs) > len(worst)
-    caption = (
-        "The share of alarms that each receiver missed or got late"
-        + ", in its worst condition" * several
+    caption = "The share of alarms that each receiver missed or got late" + (
+        ", in its worst condition" if several else ""
     )
 
     def cell(pair: PairFinding | None) -> Cell:
@@ -134,7 +130,7 @@ def _pair_table(pairs: list[PairFinding], limit: float) -> Iterator[Block]:
                 pair.receiver,
                 *[pair.condition or "as it is"] * several,
                 f"{pair.failures:,}/{pair.trials:,}"
-                + f" +{pair.unresolved}?" * bool(pair.unresolved),
+                + (f" +{pair.unresolved}?" if pair.unresolved else ""),
                 percent(pair.rate),
                 bounds_text(pair.lower_bound, pair.upper_bound, limit),
                 beside_model(pair.predicted, pair.model_check),
@@ -145,11 +141,15 @@ def _pair_table(pairs: list[PairFinding], limit: float) -> Iterator[Block]:
             for pair in pairs[:_MOST_LISTED]
         ),
     )
-    rest = f" The other {len(pairs) - _MOST_LISTED:,} pairs are in the CSV and XLSX reports." * (
-        len(pairs) > _MOST_LISTED
+    rest = (
+        f" The other {len(pairs) - _MOST_LISTED:,} pairs are in the CSV and XLSX reports."
+        if len(pairs) > _MOST_LISTED
+        else ""
     )
-    unresolved = " A figure with ? counts receivers that void trials left unresolved." * any(
-        p.unresolved for p in pairs
+    unresolved = (
+        " A figure with ? counts receivers that void trials left unresolved."
+        if any(p.unresolved for p in pairs)
+        else ""
     )
     yield paragraph(
         "The unseen gap is how far, in percentage points, the true rate could lie from the model's,"
@@ -178,7 +178,7 @@ def _build_up(findings: Findings, worst_first: list[PairFinding]) -> Block:
         )
     top = min(1.0, max(3 * limit, 1.5 * (worst_first[0].rate or 0)))
     caption = "The weakest pair of the weakest origins, after each trial."
-    caption += " A fixed plan has bounds only at its end." * bool(plan.fixed_trials)
+    caption += " A fixed plan has bounds only at its end." if plan.fixed_trials else ""
     return figure(panels_plot(panels, ("Trials", "Missed or late"), top=top, limit=limit), caption)
 
 
@@ -210,6 +210,5 @@ def _delivery_times(findings: Findings) -> Iterator[Block]:
         panels_plot([panel], ("Seconds after the trigger", "Of alarms received"), at=deadline_s),
         f"The upright line is the deadline of {deadline_s:g} s. The slowest delivery took"
         f" {slowest.slowest_s:.2f} s, and {late or 'none'} came late."
-        + _USB_NOTE
-        * (not findings.imported and not findings.emulated),
+        + ("" if findings.imported or findings.emulated else _USB_NOTE),
     )

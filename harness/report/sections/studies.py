@@ -32,10 +32,8 @@ def _margins(findings: Findings) -> Iterator[Block]:
     site = evidence.plan.site
     for each in sorted(findings.margins, key=lambda each: each.edge_db.value)[:_MOST_PANELS]:
         series = evidence.scan.series[each.condition, each.sender]
-        fit, counts = (
-            edge_fit(evidence.plan.conditions[each.condition].range_db, series),
-            edge_counts(series),
-        )
+        fit = edge_fit(evidence.plan.conditions[each.condition].range_db, series)
+        counts = edge_counts(series)
         x = np.linspace(*fit.range_db, 120)
         model = [
             1 - (1 - site.delivery_at(loss_db, still_air=True)) ** site.protocol.bursts
@@ -71,7 +69,7 @@ def _margins(findings: Findings) -> Iterator[Block]:
                 str(each.trials),
                 f"{each.edge_db.value:.1f} ({each.edge_db.low:.1f} to {each.edge_db.high:.1f})",
                 f"{each.predicted_edge_db:.1f}",
-                (each.model_check or "", "reject" * (each.model_check == "worse")),
+                (each.model_check or "", "reject" if each.model_check == "worse" else ""),
                 bounds_text(each.floor.low, each.floor.high),
                 "-" if each.margin_db is None else f"{each.margin_db:.1f}",
                 percent(each.rayleigh_outage),
@@ -81,8 +79,7 @@ def _margins(findings: Findings) -> Iterator[Block]:
     )
     yield paragraph(
         "The edge is the loss at which half of the alarms are lost; the floor is the share lost"
-        " however"
-        " strong the signal. Ranges are 95 % credible intervals. A margin needs the link's"
+        " however strong the signal. Ranges are 95 % credible intervals. A margin needs the link's"
         " loss_db.",
         "note",
     )
@@ -99,14 +96,13 @@ def _reserve(findings: Findings) -> Iterator[Block]:
     if criteria.reserve_db:
         yield paragraph(
             f"The site must pass both as it is and with every link {criteria.reserve_db:g} dB"
-            f" weaker."
+            " weaker."
         )
     if fades:
         source = "Rayleigh fading" if plan.site.radio.fading == "rayleigh" else "a recorded trace"
         yield paragraph(
-            f"The attenuators replayed {source}. Each link's fade was held for a whole trial,"
-            f" both ways"
-            " and on all channels, and the model here does the same."
+            f"The attenuators replayed {source}. Each link's fade was held for a whole trial, both"
+            " ways and on all channels, and the model here does the same."
         )
     rows = [
         rate_row(worst[name], criteria.max_failure_probability)
@@ -120,10 +116,8 @@ def _channels(findings: Findings) -> Iterator[Block]:
     heard = [each for each in findings.channels if each.receptions]
     if not heard:
         return
-    channels, required = (
-        findings.evidence.plan.site.protocol.channels,
-        findings.criteria.min_channels,
-    )
+    channels = findings.evidence.plan.site.protocol.channels
+    required = findings.criteria.min_channels
     seen = sorted({channel for each in heard for channel in each.receptions})[:16]
     shares = {
         f"channel {channel}": np.array(
@@ -133,12 +127,12 @@ def _channels(findings: Findings) -> Iterator[Block]:
     }
     yield heading("Frequency diversity")
     yield figure(
-        shares_plot([short(each.receiver) + " ✗" * each.missing for each in heard], shares),
-        f"Each burst is sent on {channels} channels, so the model expects {100 / channels:.0f} %"
-        f" of a"
-        " unit's receptions on each. ✗: a channel is dead."
-        + f" The criteria require {required} working channels at every unit."
-        * bool(required),
+        shares_plot(
+            [short(each.receiver) + (" ✗" if each.missing else "") for each in heard], shares
+        ),
+        f"Each burst is sent on {channels} channels, so the model expects {100 / channels:.0f} % of"
+        " a unit's receptions on each. ✗: a channel is dead."
+        + (f" The criteria require {required} working channels at every unit." if required else ""),
     )
 
 
@@ -172,9 +166,8 @@ def _bursts(findings: Findings) -> Iterator[Block]:
                 top=top,
                 limit=limit,
             ),
-            f"Observed: {pair_label(worst)}, {percent(worst.rate)}. Relays interact, so bursts"
-            f" are not"
-            " independent attempts. "
+            f"Observed: {pair_label(worst)}, {percent(worst.rate)}. Relays interact, so bursts are"
+            " not independent attempts. "
             + (
                 f"By the model, {least} meets the criteria with the least airtime."
                 if least

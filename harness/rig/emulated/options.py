@@ -68,10 +68,7 @@ def choose_emulation(
             isinstance(loaded, type) and issubclass(loaded, ReferenceFirmware)
         ):
             raise InputError(f"the fault '{name}' needs firmware that builds on ReferenceFirmware")
-        try:
-            chosen.append((name, units.find(unit, f"fault '{name}'") if colon else None))
-        except ValueError as error:
-            raise InputError(str(error)) from None
+        chosen.append((name, units.find(unit, f"fault '{name}'") if colon else None))
     return Emulation(tuple(chosen), loaded)
 
 

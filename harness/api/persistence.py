@@ -1,4 +1,4 @@
-"""The diversity and persistence models, fed from files and records."""
+"""The persistence model, fed from a route file, a site or a record."""
 
 from dataclasses import dataclass, replace
 from itertools import islice, pairwise
@@ -8,7 +8,6 @@ import networkx as nx
 import numpy as np
 
 from harness.errors import InputError, located_in
-from harness.predict import diversity as model
 from harness.predict.persistence import (
     BurstFigures,
     RouteFigures,
@@ -23,14 +22,12 @@ from harness.record.scan import LATENCY_BINS
 from harness.report.findings import Findings, read_findings
 from harness.report.pairs import PairFinding, concern
 from harness.site.files import read_toml, validate
-from harness.site.k7 import read_k7
 from harness.site.load import load_site
 from harness.site.model import Site
 from harness.site.routes import Element, Route, Routes
 from harness.site.schema import fold
 from harness.stats.agreement import allowed_gap
 
-_DOWN_BELOW = 0.5
 _MOST_ROUTES = 3
 
 
@@ -70,21 +67,6 @@ class Persistence:
     measured: Measured | None = None
     delays: Delays | None = None
     warnings: tuple[str, ...] = ()
-
-
-def trace_diversity(
-    trace: str | Path, spare: int, *, link: tuple[str, str] | None = None, choose: int | None = None
-) -> model.Diversity:
-    """From a k7 trace: for one link, or over all that deliver at least half of their frames."""
-    read = read_k7(Path(trace))
-    deliveries = read.deliveries()
-    links = [link] if link else [each for each, share in deliveries.items() if share >= _DOWN_BELOW]
-    with located_in(str(trace)):
-        samples = [row for each in links if each in deliveries for row in read.by_round(*each)]
-        if not samples or not all(name.isdecimal() for name in read.channels):
-            raise InputError("has no such link, measured on every one of its numbered channels")
-        channels = [int(name) for name in read.channels]
-        return model.measured_diversity(channels, np.array(samples) < _DOWN_BELOW, spare, choose)
 
 
 def persistence(source: Site | str | Path) -> Persistence:
