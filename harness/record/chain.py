@@ -5,6 +5,8 @@ import sqlite3
 from collections.abc import Iterable, Sequence
 from hashlib import sha256
 
+from pydantic_core import to_json
+
 CHAINED_COLUMNS = (
     "trial, condition, origin, token, started_at, time_s, level_db, void_reason, outcomes,"
     " latencies_ms, causes, details"
@@ -26,12 +28,13 @@ def link(previous: bytes, row: Sequence[object]) -> bytes:
     return sha256(previous + _encode(row).encode()).digest()
 
 
-def texts(rows: Sequence[Sequence[object]]) -> list[bytes]:
-    """Each row as `link` writes it. Encoding many at once is three times quicker."""
-    parts = _encode(rows).encode()[2:-2].split(b"],[")
-    if len(parts) != len(rows):  # a text in some row holds that separator
-        return [_encode(row).encode() for row in rows]
-    return [b"[%b]" % part for part in parts]
+def relink(previous: bytes, row: Sequence[object], stored: bytes | None) -> bytes:
+    """As `link`, and quicker where it gives the stored digest.
+
+    pydantic writes most rows as json does, in a fraction of the time; json decides the rest.
+    """
+    digest = sha256(previous + to_json(row, bytes_mode="hex")).digest()
+    return digest if digest == stored else link(previous, row)
 
 
 def root_digest(db: sqlite3.Connection) -> bytes:

@@ -3,10 +3,10 @@
 import json
 import sqlite3
 from array import array
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from hashlib import sha256
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +16,11 @@ from harness.record import chain
 from harness.record.header import Plan, Stream
 
 LATENCY_BINS = 400  # up to twice the deadline; the last also holds all that came later
-_BATCH_CELLS = 30_000
+_BATCH_CELLS = 50_000
+
+Row = tuple[Any, ...]  # the chained columns, the digest and dropped_reason
+_NUMBER, _STREAM, _VOID, _OUTCOMES, _CAUSES, _DETAILS = 0, slice(1, 3), 7, 8, 10, 11
+_DIGEST, _DROPPED = 12, 13
 
 
 class Series:
@@ -32,28 +36,20 @@ class Series:
         self._receivers = receivers
         self._letters = bytearray()
         self._void = bytearray()
-        self._unparsed: list[str] = []
 
-    def add(
-        self, number: int, level_db: float | None, void: bool, letters: str, times: str
-    ) -> None:
-        if len(letters) != self._receivers:
-            raise ValueError(f"trial {number} has {len(letters)} outcomes")
-        self.numbers.append(number)
-        self._letters += letters.encode("ascii")
-        self._void.append(void)
-        if level_db is not None:
-            self.levels_db.append(level_db)
-        if not void:
-            self._unparsed.append(times)
-            if len(self._unparsed) * self._receivers > _BATCH_CELLS:
-                self.parse_latencies()
+    def extend(self, rows: Sequence[Row]) -> None:
+        numbers, *_, levels_db, void_reasons, letters, times, _, _, _, _ = zip(*rows, strict=True)
+        if set(map(len, letters)) != {self._receivers}:
+            raise ValueError(f"a trial from {numbers[0]} on has the wrong number of outcomes")
+        self.numbers.extend(numbers)
+        self.levels_db.extend([level for level in levels_db if level is not None])
+        self._letters += "".join(letters).encode("ascii")
+        self._void.extend(map(bool, void_reasons))
+        if valid := [each for each, void in zip(times, void_reasons, strict=True) if not void]:
+            self._count_latencies(valid)
 
-    def parse_latencies(self) -> None:
-        if not self._unparsed:
-            return
-        cells = np.loadtxt(self._unparsed, delimiter=",", dtype=np.int64, ndmin=2)
-        self._unparsed = []
+    def _count_latencies(self, lines: list[str]) -> None:
+        cells = np.loadtxt(lines, delimiter=",", dtype=np.int64, ndmin=2)
         latencies_s = np.where(cells < 0, np.nan, cells / 1000).reshape(-1, self._receivers)
         self.slowest_s = np.fmax(self.slowest_s, np.fmax.reduce(latencies_s, axis=0))
         trials, receivers = np.nonzero(cells >= 0)
@@ -123,36 +119,21 @@ def scan_trials(db: sqlite3.Connection, plan: Plan) -> Scan:
     cursor = db.execute(
         f"SELECT {chain.CHAINED_COLUMNS}, digest, dropped_reason FROM trials ORDER BY trial"
     )
-    streams, has_channels = scan.series, plan.site.protocol.channels > 1
     while rows := cursor.fetchmany(_BATCH_CELLS // len(plan.site.units)):
-        for row, text in zip(rows, chain.texts([row[:12] for row in rows]), strict=True):
-            number, condition, origin, _, _, _, level_db, void_reason, letters, times = row[:10]
-            if number <= chained:
-                digest = sha256(digest + text).digest()
-                if digest != row[12] and not scan.altered:
+        kept: defaultdict[Stream, list[Row]] = defaultdict(list)
+        for row in rows:
+            if (number := row[_NUMBER]) <= chained:
+                digest = chain.relink(digest, row[:_DIGEST], row[_DIGEST])
+                if digest != row[_DIGEST] and not scan.altered:
                     scan.altered = f"trial {number} was changed or moved, or one before it removed"
-            elif (
-                number != chained + 1 or not void_reason or letters.strip("U")
-            ) and not scan.altered:
-                scan.altered = f"trial {number} was added"
-            if reason := row[13] or void_reason:
+            elif number != chained + 1 or not row[_VOID] or row[_OUTCOMES].strip("U"):
+                scan.altered = scan.altered or f"trial {number} was added"
+            if reason := row[_DROPPED] or row[_VOID]:
                 scan.void_reasons[reason] += 1
-            if not (row[13] or scan.altered):  # what follows a break may not even be readable
-                streams[condition, origin].add(number, level_db, bool(void_reason), letters, times)
-                if row[10]:
-                    causes = json.loads(row[10])
-                    if "not-sensed" in causes.values():
-                        streams[condition, origin].not_sensed += 1
-                    else:
-                        scan.causes.update(causes.items())
-                if has_channels and row[11] and not void_reason:
-                    heard_on = json.loads(row[11]).get("channel", ())
-                    pairs = zip(plan.streams[condition, origin], heard_on, strict=False)
-                    scan.channels.update(
-                        (pair.receiver, on) for pair, on in pairs if on is not None
-                    )
-    for series in streams.values():
-        series.parse_latencies()
+            if not (row[_DROPPED] or scan.altered):  # what follows a break may not be readable
+                kept[row[_STREAM]].append(row)
+        for stream, trials in kept.items():
+            _gather(scan, plan, stream, trials)
     final = chain.final_digest(db, digest)
     if digest != head:
         scan.altered = scan.altered or "the last trials were removed"
@@ -161,3 +142,20 @@ def scan_trials(db: sqlite3.Connection, plan: Plan) -> Scan:
         scan.altered = scan.altered or "link checks, void trials or the ending were changed"
     scan.digest = final.hex()
     return scan
+
+
+def _gather(scan: Scan, plan: Plan, stream: Stream, trials: Sequence[Row]) -> None:
+    series = scan.series[stream]
+    series.extend(trials)
+    for causes in [json.loads(row[_CAUSES]) for row in trials if row[_CAUSES]]:
+        if "not-sensed" in causes.values():
+            series.not_sensed += 1
+        else:
+            scan.causes.update(causes.items())
+    if plan.site.protocol.channels == 1:
+        return
+    for row in trials:
+        if row[_DETAILS] and not row[_VOID]:
+            heard_on = json.loads(row[_DETAILS]).get("channel", ())
+            pairs = zip(plan.streams[stream], heard_on, strict=False)
+            scan.channels.update((pair.receiver, on) for pair, on in pairs if on is not None)

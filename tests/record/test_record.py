@@ -1,6 +1,5 @@
 import shutil
 import sqlite3
-from hashlib import sha256
 
 import pytest
 from hypothesis import given
@@ -47,6 +46,7 @@ def test_an_unknown_table_is_refused(campaign):
     [
         ("PRAGMA user_version = 99", "has record format 99"),
         ("PRAGMA application_id = 0", "is not an alarmrig record"),
+        ("UPDATE trials SET token = x'ff00'", "cannot be read as a record"),
         ("DROP TABLE trials", "no such table"),
     ],
 )
@@ -105,13 +105,7 @@ def test_another_intact_record_does_not_match_the_digest(campaign):
     assert (found.intact, found.digest_matches, found.passed) == (True, False, False)
 
 
-@given(
-    st.lists(
-        st.tuples(st.integers(), st.text('],["x'), st.none() | st.floats(allow_nan=False)),
-        min_size=1,
-    )
-)
-def test_rows_are_hashed_alike_one_by_one_and_together(rows):
-    assert [sha256(text).digest() for text in chain.texts(rows)] == [
-        chain.link(b"", row) for row in rows
-    ]
+@given(st.tuples(st.integers(), st.text(), st.none() | st.floats()), st.binary())
+def test_the_quick_check_of_a_row_gives_the_digest_that_was_written(row, other):
+    written = chain.link(b"", row)
+    assert chain.relink(b"", row, written) == chain.relink(b"", row, other) == written
