@@ -26,6 +26,7 @@ peers: .venv/installed-test build/clients/installed build/labgrid/installed
 soak: .venv/installed-test
 	$(BIN)/python -m tests.campaign.soak faults
 	$(BIN)/python -m tests.campaign.soak kills
+	$(BIN)/python -m tests.campaign.soak values
 
 bench: build/bench/installed
 	build/bench/bin/python -m tests.benchmarks $(ONLY)

@@ -35,6 +35,10 @@ class _Dialect:
     def raise_alarm(self, token: str = "0") -> bool:
         return self.unit.firmware.originate(Kind.ALARM, token)
 
+    def declare_emulated(self) -> None:
+        """Invented: without this line, a rig file of the user's own would pass it off as real."""
+        self.unit.write(f"alarmrig emulated unit{self.newline}".encode())
+
     def print(self, text: str) -> None:
         self.unit.write((text + self.newline).encode())
 
@@ -45,6 +49,7 @@ class WiSafe2(_Dialect):
 
     def execute(self, line: str) -> None:
         if line == "8":
+            self.declare_emulated()
             self.print("NETWORK PAIRED")
         elif line == "7":
             self.unit.firmware.reset()
@@ -77,6 +82,7 @@ class RfLink(_Dialect):
 
     def execute(self, line: str) -> None:
         if line == "10;PING;":
+            self.declare_emulated()
             self.print("PONG;")
         elif re.fullmatch(r"10;FA20RF;\w+;1;ON;", line):
             self.raise_alarm()
@@ -98,6 +104,7 @@ class MySensors(_Dialect):
 
     def execute(self, line: str) -> None:
         if line == "0;255;3;0;2;":
+            self.declare_emulated()
             self.print(f"{line}2.3.2")
         elif line.endswith(";1;1;1;16;1") and self.raise_alarm():
             self.print(line)
@@ -116,6 +123,7 @@ class RiotShell(_Dialect):
     def execute(self, line: str) -> None:
         self.unit.write(f"{line}\r\n".encode())
         if line == "ifconfig":
+            self.declare_emulated()
             self.print(f"Iface  4  HWaddr: {self.unit.serial}  Channel: 26  NID: 0x23")
         elif sent := re.fullmatch(r"txtsnd 4 bcast ALARM(\w+)", line):
             self.raise_alarm(sent[1])
@@ -142,6 +150,8 @@ class ReyaxAt(_Dialect):
     def execute(self, line: str) -> None:
         if sent := re.fullmatch(r"AT\+SEND=0,9,A(\w{8})", line):
             self.raise_alarm(sent[1])
+        elif line == "AT":
+            self.declare_emulated()
         self.print("+OK" if sent or line == "AT" else "+ERR=4")
 
     def received(self, message: Message, rssi_dbm: int) -> None:

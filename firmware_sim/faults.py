@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from firmware_sim.bench import EmulatedBench
 from firmware_sim.board import Accepted, Kind
+from firmware_sim.instruments.registry import OverHttp
 from firmware_sim.wire import Filter, Port, Sink
 
 _SECOND_US = 1_000_000
@@ -238,7 +239,8 @@ def _instrument_stall(target: Target) -> None:
 
 def _telnet_greeting(target: Target) -> None:
     for port, _ in target.bench.attenuators:
-        port.on_open.append(lambda client: client.send_raw(b"\xff\xfb\x01\xff\xfb\x03\n"))
+        if not isinstance(port.device, OverHttp):
+            port.on_open.append(lambda client: client.send_raw(b"\xff\xfb\x01\xff\xfb\x03\n"))
 
 
 def _one_connection(target: Target) -> None:

@@ -4,6 +4,12 @@ import heapq
 from collections.abc import Callable
 from itertools import count
 
+_MOST_TIMERS_AT_AN_INSTANT = 100_000
+
+
+class TimeStandsStillError(Exception):
+    pass
+
 
 class Timer:
     __slots__ = ("action",)
@@ -37,9 +43,13 @@ class Scheduler:
 
     def run_until(self, end_us: int) -> None:
         self._paused = False
-        queue = self._queue
+        queue, at_this_instant = self._queue, 0
         while queue and queue[0][0] <= end_us:
-            self.now_us, _, timer = heapq.heappop(queue)
+            due_us, _, timer = heapq.heappop(queue)
+            at_this_instant = at_this_instant + 1 if due_us == self.now_us else 0
+            if at_this_instant > _MOST_TIMERS_AT_AN_INSTANT:
+                raise TimeStandsStillError("timers without a delay keep time from passing")
+            self.now_us = due_us
             if timer.action is not None:
                 timer.action()
                 if self._paused:

@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     )
     from harness.api.session import Session
     from harness.campaign.progress import Progress
+    from harness.evidence import Verdict
     from harness.predict.diversity import diversity
     from harness.predict.prediction import Prediction
     from harness.predict.voting import cheapest_vote, vote
@@ -57,6 +58,7 @@ __all__ = [
     "Session",
     "Site",
     "StorageError",
+    "Verdict",
     "advise_site",
     "characterize",
     "cheapest_vote",
@@ -101,6 +103,7 @@ _HOMES = {
     "api.planning": "advise_site forecast_campaign link_margins list_catalog predict_site",
     "api.session": "Session",
     "campaign.progress": "Progress",
+    "evidence": "Verdict",
     "predict.diversity": "diversity",
     "predict.prediction": "Prediction",
     "predict.voting": "cheapest_vote vote",

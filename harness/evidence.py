@@ -32,6 +32,14 @@ class End(StrEnum):
 Message = Literal["alarm", "test"]
 
 
+@dataclass(frozen=True)
+class Notice:
+    """What a reader must know beside a result. Scripts can rely on the code."""
+
+    code: str
+    message: str
+
+
 class ReceiverResult(NamedTuple):
     receiver: str
     outcome: Outcome

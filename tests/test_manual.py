@@ -1,5 +1,6 @@
 """Runs each page's `sh` blocks and Python. A block that starts with a file name is saved as it."""
 
+import os
 import re
 import shlex
 import shutil
@@ -12,7 +13,7 @@ import pytest
 import harness
 from harness.drivers.console import ConsoleParser
 from harness.drivers.profile import load_profile
-from tests.support import ROOT
+from tests.support import ROOT, posix_only
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -45,6 +46,16 @@ def test_the_commands_work(page, alarmrig):
                 code = alarmrig("", *arguments).exit_code
             expected = re.search(r"# exits (\d)", line)
             assert code == (int(expected[1]) if expected else 0), line
+
+
+@posix_only
+@pytest.mark.long
+def test_the_served_emulator_works_as_the_manual_shows(tmp_path):
+    shutil.copytree(ROOT / "fixtures", tmp_path / "fixtures")
+    [script] = [text for kind, text in blocks(ROOT / "docs" / "emulator.md") if kind == "bash"]
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    command = ["bash", "-ec", f"trap 'kill $(jobs -p) 2>/dev/null || true' EXIT\n{script}"]
+    assert subprocess.run(command, cwd=tmp_path, env=os.environ | {"PATH": path}).returncode == 0
 
 
 def test_every_link_leads_somewhere():

@@ -16,6 +16,7 @@ from harness.record.reader import RecordReader, is_record
 from harness.report.findings import Findings, read_findings
 from harness.rig.access import bare_site, choose_rig
 from harness.rig.description import Rig
+from harness.rig.emulated.options import FirmwareClass
 from harness.rig.starter import write_starter_files
 from harness.site.load import load_site, site_label
 from harness.site.model import Site
@@ -33,11 +34,12 @@ def survey_site(
     probes: int = 50,
     seed: int | None = None,
     faults: Sequence[str] = (),
+    firmware: FirmwareClass | str | None = None,
     should_stop: Callable[[], bool] = lambda: False,
 ) -> Site:
     """The site with its links as the units measure them. Installed units need no site."""
     loaded = bare_site(rig) if site is None else load_site(site)
-    choice = choose_rig(rig, loaded, faults)
+    choice = choose_rig(rig, loaded, faults, firmware)
     if site is None and (choice.rig.wiring != "installed" or choice.emulation):
         raise InputError("a bench, real or emulated, needs a site to be set to")
     with located_in(f"rig {choice.label}"):
@@ -53,12 +55,13 @@ def measure_margins(
     trials: int = 60,
     seed: int | None = None,
     faults: Sequence[str] = (),
+    firmware: FirmwareClass | str | None = None,
     on_progress: Callable[[Progress], None] | None = None,
     should_stop: Callable[[], bool] = lambda: False,
 ) -> Findings:
     """Find the edge of these links, or of all, in so many trials each way. See `margins`."""
     label, site = site_label(site), load_site(site)
-    choice = choose_rig(rig, site, faults)
+    choice = choose_rig(rig, site, faults, firmware)
     if choice.rig.wiring == "installed":
         raise InputError(f"rig {choice.label}: has no attenuators to step")
     with located_in(label):
@@ -75,6 +78,7 @@ def characterize(
     trials: int = 1000,
     seed: int | None = None,
     faults: Sequence[str] = (),
+    firmware: FirmwareClass | str | None = None,
     on_progress: Callable[[Progress], None] | None = None,
     should_stop: Callable[[], bool] = lambda: False,
 ) -> Characterization:
@@ -86,7 +90,7 @@ def characterize(
         plan = plan_characterization(
             bare_site(rig) if site is None else load_site(site), seed, trials
         )
-        choice = choose_rig(rig, plan.site, faults)
+        choice = choose_rig(rig, plan.site, faults, firmware)
         if choice.rig.wiring == "installed":
             raise InputError(f"rig {choice.label}: has no attenuators to make the layouts")
         start(plan, choice, Path(record), Hooks(on_progress, should_stop), "the characterization")

@@ -8,6 +8,7 @@ import networkx as nx
 import numpy as np
 
 from harness.errors import InputError, located_in
+from harness.evidence import Notice
 from harness.predict.persistence import (
     BurstFigures,
     RouteFigures,
@@ -21,6 +22,7 @@ from harness.record.reader import is_record
 from harness.record.scan import LATENCY_BINS
 from harness.report.findings import Findings, read_findings
 from harness.report.pairs import PairFinding, concern
+from harness.site.caveats import caveats
 from harness.site.files import read_toml, validate
 from harness.site.load import load_site
 from harness.site.model import Site
@@ -66,7 +68,7 @@ class Persistence:
     recommended_bursts: int | None = None
     measured: Measured | None = None
     delays: Delays | None = None
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
 
 
 def persistence(source: Site | str | Path) -> Persistence:
@@ -86,7 +88,7 @@ def _of_site(site: Site) -> Persistence:
         raise InputError("predictions: a fixed table cannot say what more bursts would do")
     figures = burst_figures(site)
     least = next((each.bursts for each in figures if each.meets_criteria), None)
-    return Persistence(bursts=tuple(figures), recommended_bursts=least)
+    return Persistence(bursts=tuple(figures), recommended_bursts=least, warnings=caveats(site))
 
 
 def _with_routes(result: Persistence, routes: Routes) -> Persistence:
@@ -148,10 +150,11 @@ def _of_record(findings: Findings) -> Persistence:
     if findings.model_check == "worse" or (
         worst.verdict == "reject" and (worst.predicted or 0) < allowed
     ):
-        warning = (
+        message = (
             "These units did worse than the model, so it cannot say how many bursts they need."
         )
-        result = replace(result, recommended_bursts=None, warnings=(warning,))
+        warnings = (*result.warnings, Notice("worse-than-predicted", message))
+        result = replace(result, recommended_bursts=None, warnings=warnings)
     return _with_routes(result, Routes(deadline_s=site.criteria.deadline_s, routes=routes))
 
 

@@ -11,13 +11,14 @@ from harness.errors import BenchError, InputError
 from harness.evidence import Device, Outcome, ReceiverResult, Verdict
 from harness.report.findings import Findings
 from harness.report.pairs import concern
-from harness.report.wording import bounds_text, percent, verdict_title, with_note
+from harness.report.wording import bounds_text, describe_reading, percent, verdict_title, with_note
 from harness.rig.access import choose_rig, open_bench
 from harness.rig.bench import Bench
 from harness.rig.description import Rig
 from harness.rig.emulated.options import FirmwareClass
 from harness.rig.linkcheck import check_links_from, layout_holds
 from harness.rig.wiring import plan_wiring
+from harness.site.files import validate
 from harness.site.load import load_site
 from harness.site.model import Site
 from harness.site.schema import Names
@@ -43,10 +44,8 @@ class Alarm:
     def wait_for(self, *units: str) -> float:
         """Assert that these units, or all, sounded in time. Returns the slowest one's seconds."""
         __tracebackhide__ = True
-        for name in units:
-            if name not in self.results:
-                raise InputError(f"'{name}' is no receiver of an alarm from '{self.origin}'")
-        awaited = [self.results[name] for name in units or self.results]
+        names, place = Names("receiver", self.results), f"alarm from '{self.origin}'"
+        awaited = [self.results[names.find(name, place)] for name in units or self.results]
         if failed := [each for each in awaited if each.outcome is not Outcome.RECEIVED]:
             what = ", ".join(
                 with_note(f"'{each.receiver}': {each.outcome}", each.cause) for each in failed
@@ -97,7 +96,7 @@ class Session:
         else:
             pairs = [list(pair) for pair in links]
             units = list(dict.fromkeys(name for pair in pairs for name in pair))
-            site = Site.model_validate({"units": units, "links": pairs})
+            site = validate("set_links", {"units": units, "links": pairs}, Site)
         self.close()
         choice = choose_rig(self.rig, site, self.faults, self.firmware)
         installed = choice.rig.wiring == "installed"
@@ -116,8 +115,8 @@ class Session:
         if not installed and not layout_holds(readings):
             odd = next(each for each in readings if not each.passed)
             raise BenchError(
-                f"the link check failed: '{odd.receiver}' heard {odd.heard} of {odd.probes} probes"
-                f" from '{odd.sender}'; run 'alarmrig doctor'"
+                f"the link check failed: {describe_reading(odd, site.radio.tx_power_dbm)}; run"
+                " 'alarmrig doctor'"
             )
         self._bench = bench
 
@@ -181,7 +180,7 @@ class Session:
             for pair in sorted(findings.pairs, key=concern, reverse=True)[:_PAIRS_SHOWN]
         ]
         notices = [f"  ! {each.message}" for each in findings.warnings]
-        ending = f"{self._label()} Record: {self.records[-1]}"
+        ending = f"{self._label()} Record, with seed {findings.seed}: {self.records[-1]}"
         raise AssertionError(
             "\n".join([f"{verdict_title(findings)}: {findings.reason}", *rows, *notices, ending])
         )

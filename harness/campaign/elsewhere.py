@@ -1,6 +1,7 @@
 """Records of trials that were made elsewhere: an imported log, or several records merged."""
 
 import hashlib
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
@@ -15,7 +16,9 @@ from harness.record.reader import RecordReader
 from harness.record.writer import RecordWriter, TrialStart, WholeTrial
 from harness.site.files import check_new
 from harness.site.model import Site
-from harness.site.triallog import LoggedTrial, read_log
+from harness.site.triallog import LoggedTrial, absent_numbers, read_log
+
+_TRAILING_ZEROS = re.compile(r"([T:]00)*(\.000)?\+00:00$")
 
 
 def import_log(site: Site, log: Path, out: Path, fixed_trials: int | None) -> None:
@@ -36,7 +39,10 @@ def import_log(site: Site, log: Path, out: Path, fixed_trials: int | None) -> No
         source = f"{log.name}, SHA-256 {hashlib.file_digest(file, 'sha256').hexdigest()}"
     notes = Notes(tuple(unchecked), sources=(source,), imported=True)
     emulated = any(trial.emulated for trial in trials)
-    _write(out, Header(plan, emulated, "imported", notes=notes), _logged(plan, trials))
+    gaps = absent_numbers(trials)
+    incidents = [Incident(0.0, log.name, "skipped-trials", gaps)] if gaps else []
+    header = Header(plan, emulated, "imported", notes=notes)
+    _write(out, header, _logged(plan, trials), incidents=incidents)
 
 
 def _logged(plan: Plan, trials: Iterable[LoggedTrial]) -> Iterator[WholeTrial]:
@@ -68,6 +74,8 @@ def merge(paths: Sequence[Path], out: Path) -> None:
             total += reader.trial_count()
         if total > MAX_TRIALS:
             raise InputError(f"{total:,} trials are over the limit of {MAX_TRIALS:,} in a record")
+        if first.notes.imported:
+            _refuse_renumbered_copies(readers)
         headers = [reader.header for reader in readers]
         notes = Notes(
             unchecked=tuple(dict.fromkeys(each for h in headers for each in h.notes.unchecked)),
@@ -142,15 +150,35 @@ def _distinct_trials(readers: Sequence[RecordReader]) -> Iterator[WholeTrial]:
             start = trial.start
             alike = earlier.setdefault(hash((start.origin, start.token, start.time_s)), [])
             for started_at, path in alike:
-                if path != reader.path and (
-                    None in (started_at, start.started_at) or started_at == start.started_at
-                ):
+                if path != reader.path and _may_be_one_time(started_at, start.started_at):
                     raise InputError(
                         f"{reader.path}: trial {start.token} from '{start.origin}' is also in"
                         f" {path}. If they are two, log them with other numbers or times"
                     )
             alike.append((start.started_at, reader.path))
             yield trial
+
+
+def _may_be_one_time(one: str | None, other: str | None) -> bool:
+    """Saving a log again can drop its seconds, or all of the time of day."""
+    if one is None or other is None:
+        return True
+    shorter, longer = sorted((_TRAILING_ZEROS.sub("", text) for text in (one, other)), key=len)
+    return longer.startswith(shorter)
+
+
+def _refuse_renumbered_copies(readers: Sequence[RecordReader]) -> None:
+    """Two logs may share a time by chance, but not most of their times."""
+    earlier: set[tuple[str, str | None]] = set()
+    for reader in readers:
+        starts = (trial.start for trial in reader.trials())
+        moments = {(start.origin, start.started_at) for start in starts if start.started_at}
+        if len(moments & earlier) > max(reader.trial_count() / 2, len(reader.header.plan.origins)):
+            raise InputError(
+                f"{reader.path}: holds an earlier record's trials again: most have the same origin"
+                " and time"
+            )
+        earlier |= moments
 
 
 def _write(

@@ -7,7 +7,7 @@ import numpy as np
 
 from harness.campaign.questions import ROUNDS_WITHOUT_A_LIMIT
 from harness.errors import InputError
-from harness.evidence import PairPlan, Verdict
+from harness.evidence import Notice, PairPlan, Verdict
 from harness.predict.network import Network
 from harness.predict.sampler import Sampler
 from harness.predict.work import WorkLimit
@@ -16,6 +16,7 @@ from harness.record.header import Plan
 from harness.rig.bench import WAIT_WAKE_PERIODS, trial_airtime_s
 from harness.rig.description import Rig
 from harness.rig.linkcheck import probes_for
+from harness.site.caveats import caveats
 from harness.site.model import Criteria
 from harness.stats.forecast import forecast
 
@@ -36,7 +37,7 @@ class Outlook:
     airtime_s: Spread  # of each unit
     horn_s: Spread
     chances: dict[Verdict, float]
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
 
 
 def outlook(plan: Plan, rig: Rig) -> Outlook:
@@ -65,19 +66,24 @@ def outlook(plan: Plan, rig: Rig) -> Outlook:
     silent = budget.message == "test" and all(profile.test_is_silent for profile in profiles)
     horn_s = trials * sounding_s * (not silent)
 
-    warnings = []
+    warnings, chances = list(caveats(plan.site)), simulated.chances
+    if plan.site.is_estimated and rig.wiring != "installed":
+        chances[Verdict.INCONCLUSIVE] += chances[Verdict.ACCEPT]
+        chances[Verdict.ACCEPT] = 0.0
+        message = "A bench that is set to estimates never accepts a site; survey the building."
+        warnings.append(Notice("cannot-accept", message))
     limit = plan.site.criteria.max_failure_probability
     if any(abs((pair.predicted or 0) - limit) < 2 * pair.predicted_error for pair in plan.pairs):
-        warnings.append(
-            "A sampled prediction is too near the limit for these figures to be trusted."
-        )
+        message = "A sampled prediction is too near the limit for these figures to be trusted."
+        warnings.append(Notice("near-the-limit", message))
     if budget.horn_s and (over := float((horn_s > budget.horn_s).mean())):
-        warnings.append(f"The horn budget runs out first in {100 * over:.0f} % of campaigns.")
+        message = f"The horn budget runs out first in {100 * over:.0f} % of campaigns."
+        warnings.append(Notice("horn-budget", message))
     counted, hours, airtime, horn = (
         Spread(round(float(each.mean()), 2), round(float(np.quantile(each, 0.95)), 2))
         for each in (trials, time_s / 3600, airtime_s, horn_s)
     )
-    return Outlook(counted, hours, airtime, horn, simulated.chances, tuple(warnings))
+    return Outlook(counted, hours, airtime, horn, chances, tuple(warnings))
 
 
 def _tests(plan: Plan) -> tuple[list[tuple[Criteria, PairPlan, int]], int]:

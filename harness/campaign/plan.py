@@ -3,7 +3,10 @@
 import math
 import secrets
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
+
+import numpy as np
 
 from harness.errors import InputError
 from harness.evidence import PairPlan
@@ -14,7 +17,7 @@ from harness.record.header import MAX_TRIALS, Condition, Plan
 from harness.rig.description import Rig
 from harness.rig.wiring import as_made
 from harness.site.model import Link, Site
-from harness.site.schema import Names
+from harness.site.schema import Names, as_list
 from harness.site.variants import reciprocal, settled, weakened
 from harness.stats.rule import reject_shares
 
@@ -43,23 +46,25 @@ def plan_campaign(
         conditions, coverage = _alarm_conditions(reciprocal(site))
 
     pairs: list[PairPlan] = []
-    no_prediction = None
+    no_prediction, is_faithful = None, wiring == "installed" or reciprocal(site) == site
     for name, condition in list(conditions.items()):
         variant = site if condition.links == site.links else site.with_links(condition.links)
         if rig and not site.predictions:
-            variant = as_made(variant, rig)
+            made = as_made(variant, rig)
+            variant, is_faithful = made, is_faithful and made.links == variant.links
         rates = None
         try:
             rates = _predict(site, variant, wiring != "installed", _EFFORT / len(conditions) ** 0.5)
         except UnpredictableError as error:  # which costs trials, never validity
             no_prediction = str(error)
         pairs += _alarm_pairs(variant, name, rates)
-        if not (condition.weaker_db or imported or origins):
+        if not (imported or origins):
             pairs += _add_zones(site, name, conditions, rates)
-    shares = reject_shares(
-        [pair.predicted if conditions[pair.condition].kind == "alarm" else None for pair in pairs],
-        site.criteria.max_failure_probability,
-    )
+    predicted = [p.predicted if conditions[p.condition].kind == "alarm" else None for p in pairs]
+    limit = site.criteria.max_failure_probability
+    if not (is_faithful or site.predictions) and all((each or 0) < limit for each in predicted):
+        _refuse_if_it_fails_as_written(site)
+    shares = reject_shares(predicted, limit)
     pairs = [pair._replace(reject_share=share) for pair, share in zip(pairs, shares, strict=True)]
     streams = len({(pair.condition, pair.origin) for pair in pairs if pair.origin in chosen})
     cap = _trials_for_each_origin(site, streams, trials, max_trials)
@@ -95,13 +100,29 @@ def choose_seed(seed: int | None) -> int:
 
 
 def check_trial_cap(trials: int, origins: int) -> None:
-    if trials < 1:
-        raise InputError(f"the number of trials must be at least 1, not {trials}")
+    if trials < 1 or trials % 1:
+        raise InputError(f"the number of trials must be whole and at least 1, not {trials}")
     if trials * origins > MAX_TRIALS:
         raise InputError(
             f"{trials:,} trials for each of {origins} origins are over the limit of"
             f" {MAX_TRIALS:,} trials in a record"
         )
+
+
+def _refuse_if_it_fails_as_written(site: Site) -> None:
+    """A link that is made weaker can take a colliding relay away, and so flatter the site."""
+    criteria, among = site.criteria, np.ix_(site.alarm_places, site.alarm_places)
+    for variant in [site, weakened(site, criteria.reserve_db)] if criteria.reserve_db else [site]:
+        with suppress(UnpredictableError):
+            solved = solve_cases(variant, _EFFORT, held_fades=True).rates.values()
+            worst = max((rates.failure - 2 * rates.error)[among].max() for rates in solved)
+            if worst >= criteria.max_failure_probability:
+                raise InputError(
+                    f"as it is written, the site is predicted to fail in {100 * worst:.3g} % of"
+                    " alarms, but would pass with its links as this bench can make them: two-way,"
+                    " and in the attenuators' steps. Change the site, or test it where it is"
+                    " installed"
+                )
 
 
 def _alarm_conditions(site: Site) -> tuple[dict[str, Condition], str | None]:
@@ -174,7 +195,7 @@ def _add_zones(
 
 
 def _choose_origins(site: Site, origins: Sequence[str]) -> tuple[str, ...]:
-    names = Names("unit", site.unit_names)
+    names, origins = Names("unit", site.unit_names), as_list(origins)
     chosen = [names.find(origin, "origin") for origin in origins] or site.alarm_names
     for name in chosen:
         if name not in site.alarm_names:

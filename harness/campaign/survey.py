@@ -74,9 +74,10 @@ def _links(
         spread = _ALIKE_SIGMAS * math.sqrt(2 * mean * (1 - mean) / probes)
         losses_db = [way.loss_db for way in (there, back) if way.loss_db is not None]
         if abs(there.delivery - back.delivery) <= spread and _range(losses_db) <= _ALIKE_DB:
-            return [_link(site, {"between": (a, b)}, _Way(mean, max(losses_db, default=None)))]
+            both = _Way(mean, max(losses_db, default=None))
+            return [_link(site, {"between": (a, b)}, both, probes)]
     return [
-        _link(site, {"from": sender, "to": receiver}, way)
+        _link(site, {"from": sender, "to": receiver}, way, probes)
         for sender, receiver, way in ((a, b, there), (b, a, back))
         if way
     ]
@@ -86,8 +87,13 @@ def _range(values: list[float]) -> float:
     return max(values) - min(values) if values else 0.0
 
 
-def _link(site: Site, ends: dict[str, object], way: _Way) -> Link:
+def _link(site: Site, ends: dict[str, object], way: _Way, probes: int) -> Link:
     """A loss keeps the margin, but only a count can tell of a link that drops probes."""
-    if way.delivery == 1 and way.loss_db is not None and site.delivery_at(way.loss_db) > 0.9:
-        return Link.model_validate(ends | {"loss_db": round(max(0.0, way.loss_db), 1)})
+    if (loss_db := way.loss_db) is not None:
+        if way.delivery == 1:  # so it is at least about this far from the edge
+            loss_db = min(loss_db, site.radio.still_air_loss_db(1 - 0.5 / probes))
+        # The air may have been calm, where the site says that it fades.
+        calm = site.radio.fading != "none" and site.delivery_at(loss_db) <= way.delivery
+        if way.delivery == 1 or calm:
+            return Link.model_validate(ends | {"loss_db": round(max(0.0, loss_db), 1)})
     return Link.model_validate(ends | {"delivery": round(way.delivery, 6)})

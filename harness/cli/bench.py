@@ -120,6 +120,7 @@ def survey(
     probes: Annotated[int, Option(metavar="N", help="Probes from each unit.")] = 50,
     seed: options.Seed = None,
     fault: options.Faults = None,
+    firmware: options.Firmware = None,
     as_json: options.Json = False,
 ) -> None:
     """Measure who hears whom, and write a site."""
@@ -129,7 +130,13 @@ def survey(
 
         check_site_path(out)
         found = harness.survey_site(
-            rig, site, probes=probes, seed=seed, faults=fault or (), should_stop=should_stop
+            rig,
+            site,
+            probes=probes,
+            seed=seed,
+            faults=fault or (),
+            firmware=firmware,
+            should_stop=should_stop,
         )
         harness.save_site(found, out)
         if as_json:
@@ -158,22 +165,25 @@ def margin(
     out: options.OptionalRecord = None,
     seed: options.Seed = None,
     fault: options.Faults = None,
+    firmware: options.Firmware = None,
     as_json: options.Json = False,
 ) -> None:
     """Measure where links fall off, or predict their outage."""
     if rig is None:
         with reporting_errors(as_json):
             from harness.cli.screens.bench import show_link_margins
+            from harness.site.caveats import caveats
 
-            if link or out or fault:
+            if link or out or fault or firmware:
                 raise InputError(
-                    "--link, --out and --fault are for a measurement, which needs --rig"
+                    "--link, --out, --fault and --firmware are for a measurement, which needs --rig"
                 )
-            margins = harness.link_margins(site)
+            loaded = harness.load_site(site)
+            margins, warnings = harness.link_margins(loaded), caveats(loaded)
             if as_json:
-                print_json({"format": 1, "links": plain(margins)})
+                print_json({"format": 1, "links": plain(margins), "warnings": plain(warnings)})
             else:
-                show_link_margins(margins)
+                show_link_margins(margins, warnings)
         return
     record, links = out or options.new_name(site), [link] if link else []
 
@@ -187,6 +197,7 @@ def margin(
                 trials=trials,
                 seed=seed,
                 faults=fault or (),
+                firmware=firmware,
                 **hooks,
             )
 
@@ -204,6 +215,7 @@ def characterize(
     trials: Annotated[int, Option(metavar="N", help="Trials on each of three layouts.")] = 1000,
     seed: options.Seed = None,
     fault: options.Faults = None,
+    firmware: options.Firmware = None,
     as_json: options.Json = False,
 ) -> None:
     """Fit the model's timing to four of your own units."""
@@ -217,7 +229,14 @@ def characterize(
         record = record or out.with_suffix(".sqlite")
         with watching() as hooks:
             found = harness.characterize(
-                rig, record, site, trials=trials, seed=seed, faults=fault or (), **hooks
+                rig,
+                record,
+                site,
+                trials=trials,
+                seed=seed,
+                faults=fault or (),
+                firmware=firmware,
+                **hooks,
             )
         write_new(out, found.as_toml())
         present(found, show_characterization, as_json)

@@ -7,8 +7,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from harness.evidence import Verdict
-from harness.report.wording import VERDICT_WORDS
+from harness.evidence import Notice, Verdict
+from harness.report.wording import EMULATED_NOTICE, VERDICT_WORDS
 
 VERDICT_STYLES = {"accept": "green", "reject": "bold red", "inconclusive": "yellow"}
 _WIDTH_IN_A_FILE = 110
@@ -27,8 +27,9 @@ class Terminal(Console):
         if footnote:
             self.print(footnote)
 
-    def warn(self, messages: Iterable[str]) -> None:
-        for message in messages:
+    def warn(self, notices: Iterable[Notice], emulated: bool = False) -> None:
+        messages = [notice.message for notice in notices]
+        for message in [*messages, EMULATED_NOTICE] if emulated else messages:
             self.print(f"! {message}", style="yellow")
 
     def on_broken_pipe(self) -> None:

@@ -12,6 +12,7 @@ from serial.tools import list_ports
 
 from harness.errors import BenchError
 
+_REMOTE = ("socket://", "rfc2217://", "labgrid:")
 _LABGRID_TIMEOUT_S = 30
 _RESOURCE = re.compile(
     r"^Acquired resource '(.+)' \(.*/NetworkSerialPort/.*\):\n((?: .*\n)+)", re.M
@@ -37,6 +38,15 @@ def serial_ports() -> list[FoundPort]:
             name = f"usb:{port.serial_number}@{port.location}"
         found.append(FoundPort(name, port.device, port.description, port.vid is not None))
     return found
+
+
+def is_remote(port: str) -> bool:
+    return port.lower().startswith(_REMOTE)
+
+
+def keeps_its_name(port: str) -> bool:
+    """Whether the name still leads to the same adapter after replugging."""
+    return port.lower().startswith((*_REMOTE, "usb:", "/dev/serial/by-"))
 
 
 def resolve(port: str) -> str:

@@ -9,8 +9,12 @@ import networkx as nx
 import numpy as np
 
 from harness.errors import InputError
+from harness.evidence import Notice
 from harness.predict.cases import solve_cases
+from harness.predict.prediction import predict_zones
 from harness.predict.rates import UnpredictableError
+from harness.site.caveats import caveats
+from harness.site.floorplan import Place
 from harness.site.model import Link, Site, Unit
 from harness.site.schema import MAX_UNITS, fold
 from harness.site.variants import weakened
@@ -52,12 +56,14 @@ class Advice:
     worst: float  # as the site is
     passes: bool
     remedies: tuple[Remedy, ...]  # the smallest first; none if the site needs none
+    warnings: tuple[Notice, ...]
 
 
 class _Tried(NamedTuple):
     remedy: Remedy
     excess: float  # over the target, summed over the pairs
     pair: tuple[str, str]
+    failing_zones: list[str]
 
 
 def advise(site: Site, effort: float = 1.0) -> Advice:
@@ -93,7 +99,14 @@ def advise(site: Site, effort: float = 1.0) -> Advice:
         for each in _best(tried, start)
     ]
     remedies.sort(key=lambda each: not each.passes)
-    return Advice(start.remedy.worst, start.remedy.passes, tuple(remedies))
+    zones = [
+        Notice(
+            "zone", f"Zone '{name}' is over its limit. Its detectors and rule are not varied here."
+        )
+        for name in start.failing_zones
+    ]
+    warnings = (*caveats(site), *zones)
+    return Advice(start.remedy.worst, start.remedy.passes, tuple(remedies), warnings)
 
 
 def _best(tried: list[_Tried], start: _Tried) -> tuple[Remedy, ...]:
@@ -130,15 +143,16 @@ def _try(site: Site, changes: tuple[Change, ...], effort: float) -> _Tried:
     target = TARGET_SHARE * site.criteria.max_failure_probability
     origin, receiver = np.unravel_index(failure.round(9).argmax(), failure.shape)
     errors = np.max([rates.error for rates in solved], axis=0)[np.ix_(alarms, alarms)]
+    failing_zones = [zone.zone for zone in predict_zones(site, solved) if not zone.passes]
     remedy = Remedy(
         changes,
         float(failure.max()),
         float(errors[origin, receiver]),
-        bool(failure.max() <= target),
+        bool(failure.max() <= target) and not failing_zones,
         site,
     )
     pair = site.alarm_names[origin], site.alarm_names[receiver]
-    return _Tried(remedy, float((failure - target).clip(0).sum()), pair)
+    return _Tried(remedy, float((failure - target).clip(0).sum()), pair, failing_zones)
 
 
 def _options(tried: _Tried) -> Iterator[tuple[Change, Site]]:
@@ -197,17 +211,13 @@ def _repeaters(
     by_name = {unit.name: unit for unit in site.units}
     for a, b in pairs if len(site.units) < MAX_UNITS else ():
         if site.floor_plan:
-            x, y = (
-                np.mean([by_name[a].at or (0, 0), by_name[b].at or (0, 0)], axis=0)
-                .round(1)
-                .tolist()
-            )
-            unit = Unit(
-                name=name,
-                role="repeater",
-                at=(x, y),
-                floor=(by_name[a].floor + by_name[b].floor) // 2,
-            )
+            floor = (by_name[a].floor + by_name[b].floor) // 2
+            ends = np.array([by_name[a].at, by_name[b].at])
+            spots = (([1 - share, share] @ ends).round(1).tolist() for share in (0.5, 0.4, 0.6))
+            clear = (Place((x, y), floor) for x, y in spots)
+            if (spot := next(filter(site.floor_plan.is_clear_of_walls, clear), None)) is None:
+                continue
+            (x, y), unit = spot.at, Unit(name=name, role="repeater", at=spot.at, floor=floor)
             message = f"add a repeater at ({x:g}, {y:g}) on floor {unit.floor}"
             yield Change("repeater", (a, b), message), _replanned(site, (*site.units, unit), name)
             continue
@@ -229,6 +239,8 @@ def _moves(site: Site, graph: "nx.Graph[str]", near: list[str]) -> Iterator[tupl
             place = site.unit_names.index(name)
             x, y = units[place].at or (0, 0)
             x, y = x + east * step_m, y + north * step_m
+            if not site.floor_plan.is_clear_of_walls(Place((x, y), units[place].floor)):
+                continue
             units[place] = units[place].model_copy(update={"at": (x, y)})
             change = Change("move", (name,), f"move '{name}' by {step_m} m, to ({x:g}, {y:g})")
             yield change, _replanned(site, tuple(units), name)

@@ -8,6 +8,7 @@ import numpy as np
 
 from harness.arrays import Floats
 from harness.errors import InputError
+from harness.evidence import Notice
 from harness.site.radio import rayleigh_outage
 
 MAX_CHANNELS = 22
@@ -39,7 +40,7 @@ class Diversity:
     early_switching_cost: float | None = None  # the factor by which it raises the outage
     best: Choice | None = None
     worst: Choice | None = None
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
 
 
 def diversity(
@@ -108,7 +109,7 @@ def measured_diversity(
         rayleigh_outage=independent_outage(down.mean(axis=0).tolist(), spare),
         warnings=()
         if outage
-        else (f"No outage was seen in {len(down):,} samples; that is not 0.",),
+        else (Notice("none-seen", f"No outage was seen in {len(down):,} samples; that is not 0."),),
     )
     return _with_choices(result, all_down, list(channels), choose)
 
@@ -190,7 +191,7 @@ def _with_choices(
 
 def _warnings(
     ghz: Floats, miles: float, margins_db: Floats, by_set: Floats, own: Floats, spare: int
-) -> tuple[str, ...]:
+) -> tuple[Notice, ...]:
     found = []
     in_band = all(any(low <= each <= high for low, high in _BANDS_GHZ) for each in ghz)
     if not in_band or not _FITTED_MILES[0] <= miles <= _FITTED_MILES[1]:
@@ -208,4 +209,4 @@ def _warnings(
             "The model has some channels failing together for longer than one of them fails alone,"
             " so it does not hold here: they are too close for this margin."
         )
-    return tuple(found)
+    return tuple(Notice("outside-model", message) for message in found)

@@ -1,17 +1,18 @@
 """Retries against a deadline: what a route delivers, and how soon (docs/persistence.md)."""
 
 import math
-from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
 
 from harness.arrays import Floats
 from harness.predict.cases import solve_cases
+from harness.predict.prediction import Prediction
 from harness.site.model import Site
 from harness.site.routes import Element, Route
 
 _MOST_BURSTS_TRIED = 6
+_MOST_EXACT_TIMES = 10_000
 _TIME_STEPS = 2000
 
 
@@ -33,7 +34,7 @@ class BurstFigures:
     simple: float  # as if the bursts were independent attempts
     model: float  # the worst pair, missed or late
     airtime_s: float  # of each unit, for one alarm
-    meets_criteria: bool
+    meets_criteria: bool  # the reserve and the zones too
 
 
 def element_works(element: Element) -> float:
@@ -66,20 +67,24 @@ def _retries(left_s: float, element: Element) -> int:
 
 
 def _within_reserve(route: Route, reserve_s: float) -> float:
-    left = {reserve_s: 1.0} if reserve_s >= 0 else {}
+    if reserve_s < 0:
+        return 0.0
+    left_s: Floats = np.array([reserve_s])
+    chances: np.ndarray = np.ones(1)
     for element in route.elements:
-        following: defaultdict[float, float] = defaultdict(float)
-        for left_s, chance in left.items():
-            fitting = _retries(left_s, element) if element.attempt_s else element.attempts
-            for retries in range(min(element.attempts, fitting + 1)):
-                works = element.ready * (1 - element.success) ** retries * element.success
-                following[round(left_s - retries * element.attempt_s, 9)] += chance * works
-        left = following
-        if len(left) > _TIME_STEPS:  # rounded down, which can only understate the delivery
-            step_s, left = reserve_s / _TIME_STEPS, defaultdict(float)
-            for left_s, chance in following.items():
-                left[left_s // step_s * step_s] += chance
-    return sum(left.values())
+        retries = np.arange(element.attempts)
+        works = element.ready * (1 - element.success) ** retries * element.success
+        after_s = (left_s[:, None] - retries * element.attempt_s).round(9)
+        fits = after_s >= 0
+        after_s, weights = after_s[fits], np.outer(chances, works)[fits]
+        if len(after_s) <= _MOST_EXACT_TIMES or not reserve_s:
+            left_s, places = np.unique(after_s, return_inverse=True)
+            chances = np.bincount(places, weights)
+        else:  # rounded down, which can only understate the delivery
+            step_s = reserve_s / _TIME_STEPS
+            chances = np.bincount((after_s / step_s + 1e-9).astype(int), weights)
+            left_s = np.arange(len(chances)) * step_s
+    return float(chances.sum())
 
 
 def erlang_on_time(shape: int, rate_per_s: float, left_s: float) -> float:
@@ -99,12 +104,11 @@ def erlang_gap(shape: int, rate_per_s: float, edges_s: Floats, counts: Floats) -
 
 def burst_figures(site: Site, effort: float = 0.2) -> list[BurstFigures]:
     """From one burst up to the site's own number, and on until the criteria are met."""
-    alarms = site.alarm_places
     found: list[BurstFigures] = []
     for bursts in range(1, max(_MOST_BURSTS_TRIED, site.protocol.bursts) + 1):
-        failures = solve_cases(site.with_bursts(bursts), effort).failures.max(axis=0)
-        worst = float(failures[np.ix_(alarms, alarms)].max())
-        meets = worst < site.criteria.max_failure_probability
+        variant = site.with_bursts(bursts)
+        prediction = Prediction(variant, solve_cases(variant, effort), effort)
+        worst, meets = prediction.worst.failure_probability, prediction.verdict == "accept"
         simple = (found[0].model if found else worst) ** bursts
         found.append(BurstFigures(bursts, simple, worst, bursts * site.protocol.frame_s, meets))
         if bursts >= max(site.protocol.bursts, 3) and any(each.meets_criteria for each in found):

@@ -1,6 +1,7 @@
 """The prediction for a whole site: every origin and receiver, and why the worst ones fail."""
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from functools import cached_property
@@ -8,14 +9,16 @@ from typing import Any, Literal
 
 import numpy as np
 
+from harness.evidence import Notice
 from harness.predict.cases import Cases, solve_cases
 from harness.predict.network import Network
 from harness.predict.published import published_misses
-from harness.predict.rates import Method, silences
+from harness.predict.rates import Method, Rates, silences
 from harness.predict.sampler import Sampler
 from harness.predict.voting import zone_failure
 from harness.predict.why import Explanation, cut_units, explain
 from harness.predict.work import TooLargeError, WorkLimit
+from harness.site.caveats import caveats
 from harness.site.model import Site
 from harness.site.variants import settled, weakened
 
@@ -60,9 +63,9 @@ class ZonePrediction:
 
 
 class Prediction:
-    def __init__(self, site: Site, cases: Cases) -> None:
+    def __init__(self, site: Site, cases: Cases, effort: float = 1.0) -> None:
         self.site = site
-        self._cases = cases
+        self._cases, self._effort = cases, effort
         self.pairs = tuple(self._pairs())
 
     @property
@@ -81,23 +84,22 @@ class Prediction:
     @property
     def verdict(self) -> Literal["accept", "reject"]:
         cases = [self, self.with_reserve] if self.with_reserve else [self]
-        fails = any(each.fails(each.worst) for each in cases)
-        return "reject" if fails or not all(zone.passes for zone in self.zones) else "accept"
+        fails = any(
+            each.fails(each.worst) or not all(zone.passes for zone in each.zones) for each in cases
+        )
+        return "reject" if fails else "accept"
+
+    @property
+    def warnings(self) -> tuple[Notice, ...]:
+        found = caveats(self.site)
+        if self.site.criteria.reserve_db and self.site.predictions:
+            message = "The supplied table says nothing of the reserve that the criteria require."
+            found += (Notice("no-prediction", message),)
+        return found
 
     @cached_property
     def zones(self) -> tuple[ZonePrediction, ...]:
-        found = []
-        for zone in self.site.zones:
-            miss, false_alarm = (
-                max(
-                    zone_failure(zone.vote, silences(self.site, zone, rates, stimulus), stimulus)
-                    for rates in self._cases.rates.values()
-                )
-                for stimulus in (True, False)
-            )
-            passes = miss < (zone.limit(True) or 2) and false_alarm < (zone.limit(False) or 2)
-            found.append(ZonePrediction(zone.name, miss, false_alarm, passes))
-        return tuple(found)
+        return predict_zones(self.site, list(self._cases.rates.values()))
 
     @cached_property
     def with_reserve(self) -> "Prediction | None":
@@ -107,7 +109,7 @@ class Prediction:
             return None
         criteria = site.criteria.model_copy(update={"reserve_db": 0.0})
         weaker = weakened(site, site.criteria.reserve_db).model_copy(update={"criteria": criteria})
-        return Prediction(weaker, solve_cases(weaker))
+        return Prediction(weaker, solve_cases(weaker, self._effort))
 
     @property
     def every_case_solved(self) -> bool:
@@ -174,6 +176,8 @@ class Prediction:
             "every_case_solved": self.every_case_solved,
             "explanations": [asdict(each) for each in self.explanations],
             "zones": [asdict(zone) for zone in self.zones],
+            "zones_with_reserve": reserve and [asdict(zone) for zone in reserve.zones],
+            "warnings": [asdict(notice) for notice in self.warnings],
             "cut_units": self.cut_units,
         }
 
@@ -209,6 +213,22 @@ class Prediction:
                 )
             )
         return pairs
+
+
+def predict_zones(site: Site, solved: Sequence[Rates]) -> tuple[ZonePrediction, ...]:
+    """Each zone in its worst case."""
+    found = []
+    for zone in site.zones:
+        miss, false_alarm = (
+            max(
+                zone_failure(zone.vote, silences(site, zone, rates, stimulus), stimulus)
+                for rates in solved
+            )
+            for stimulus in (True, False)
+        )
+        passes = miss < (zone.limit(True) or 2) and false_alarm < (zone.limit(False) or 2)
+        found.append(ZonePrediction(zone.name, miss, false_alarm, passes))
+    return tuple(found)
 
 
 def predict(site: Site) -> Prediction:

@@ -21,7 +21,7 @@ _LATER = [
     " trial",
 ]
 
-_encode = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
+_encode = json.JSONEncoder(separators=(",", ":"), check_circular=False, default=repr).encode
 
 
 def link(previous: bytes, row: Sequence[object]) -> bytes:

@@ -51,11 +51,12 @@ def read_frame(record: str | Path, table: TableName = "outcomes") -> "pd.DataFra
         )
     with RecordReader(record) as reader:
         if table == "outcomes":
-            frame = pd.DataFrame(outcome_rows(reader), columns=list(OUTCOME_COLUMNS))
+            with reader.reading():
+                frame = pd.DataFrame(outcome_rows(reader), columns=list(OUTCOME_COLUMNS))
         else:
             columns, rows = reader.table(_QUERIES.get(table, f"SELECT * FROM {table}"))
             frame = pd.DataFrame(rows, columns=columns)
-        if table in ("outcomes", "trials"):
+        if "emulated" not in frame:
             frame["emulated"] = reader.header.emulated
     for column in {"started_at", "ended_at"} & set(frame):
         frame[column] = pd.to_datetime(frame[column], utc=True, format="ISO8601")

@@ -42,7 +42,7 @@ class RecordReader:
         self.path = Path(path)
         if not self.path.is_file():
             raise InputError(f"{path}: there is no such record")
-        with self._reading():
+        with self.reading():
             # Not read-only: after a crash SQLite must be free to finish or undo the last write.
             uri = f"{self.path.absolute().as_uri()}?mode=rw"
             self._db = sqlite3.connect(uri, uri=True, isolation_level=None)
@@ -50,7 +50,7 @@ class RecordReader:
             self.rows("PRAGMA query_only = ON")
             self.rows("BEGIN")
             self._check_format()
-            with self._reading():
+            with self.reading():
                 self.header = self._read_header()
         except InputError:
             self._db.close()
@@ -63,12 +63,12 @@ class RecordReader:
         self._db.close()
 
     def scan(self) -> Scan:
-        with self._reading():
+        with self.reading():
             return scan_trials(self._db, self.header.plan)
 
     def runs(self) -> list[Run]:
         rows = self.rows("SELECT started_at, ended_at, end_reason, end_detail FROM runs")
-        with self._reading():
+        with self.reading():
             return [
                 Run(began, ended, why and End(why), detail) for began, ended, why, detail in rows
             ]
@@ -122,21 +122,21 @@ class RecordReader:
 
     def trials(self) -> Iterator[WholeTrial]:
         query = f"SELECT {CHAINED_COLUMNS}, dropped_reason FROM trials ORDER BY trial"
-        with self._reading():
+        with self.reading():
             for row in self._db.execute(query):
                 yield WholeTrial(TrialStart(*row[1:7]), row[7], row[8:12], row[12])
 
     def traffic(self) -> Iterator[Traffic]:
-        with self._reading():
+        with self.reading():
             yield from (Traffic(*row[1:]) for row in self._db.execute("SELECT * FROM traffic"))
 
     def table(self, query: str) -> tuple[list[str], list[Any]]:
-        with self._reading():
+        with self.reading():
             cursor = self._db.execute(query)
             return [column[0] for column in cursor.description], cursor.fetchall()
 
     def rows(self, query: str, *parameters: object) -> list[Any]:
-        with self._reading():
+        with self.reading():
             return self._db.execute(query, parameters).fetchall()
 
     def _readings(self, number: int, wanted: bool) -> tuple[LinkReading, ...]:
@@ -185,7 +185,8 @@ class RecordReader:
         )
 
     @contextmanager
-    def _reading(self) -> Iterator[None]:
+    def reading(self) -> Iterator[None]:
+        """Whatever trips over a damaged or edited file is that file's fault."""
         try:
             yield
         except (
@@ -196,7 +197,9 @@ class RecordReader:
             AttributeError,
             OverflowError,
         ) as error:
-            raise InputError(f"{self.path}: cannot be read as a record: {error}") from None
+            raise InputError(
+                f"{self.path}: cannot be read as a record; it may be damaged or altered ({error})"
+            ) from None
 
 
 def _condition(table: dict[str, Any]) -> Condition:

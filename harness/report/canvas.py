@@ -13,7 +13,6 @@ P = ParamSpec("P")
 
 INK, SOFT, PALE, RED, BLUE = "#1c2430", "#7c8798", "#c3cad4", "#b3261e", "#1f5fbf"
 WIDTH_IN = 7.4
-_LABEL_CHARACTERS = 20
 _STYLE = {
     "svg.fonttype": "none",
     "svg.hashsalt": "alarmrig",
@@ -46,5 +45,5 @@ def new_figure(height_in: float) -> Figure:
     return Figure((WIDTH_IN, height_in), layout="constrained")
 
 
-def short(name: str) -> str:
-    return name if len(name) <= _LABEL_CHARACTERS else f"{name[: _LABEL_CHARACTERS - 1]}…"
+def short(name: str, most: int = 20) -> str:
+    return name if len(name) <= most else f"{name[: most - 1]}…"

@@ -3,9 +3,10 @@
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from harness.errors import InputError
-from harness.evidence import PairCounts, Verdict
+from harness.evidence import Notice, PairCounts, Verdict
 from harness.report.findings import read_findings
 from harness.report.pairs import PairFinding
 from harness.stats.agreement import Agreement, interval
@@ -28,6 +29,7 @@ class Verification:
     digest_matches: bool | None  # None if none was given
     verdict: Verdict
     emulated: bool
+    imported: bool
     complete: bool
 
     @property
@@ -35,13 +37,24 @@ class Verification:
         return self.intact and self.digest_matches is not False
 
 
+class Counts(NamedTuple):
+    failures: int
+    trials: int
+
+
+class Compared(NamedTuple):
+    verdict: Verdict
+    emulated: bool
+    imported: bool
+
+
 @dataclass(frozen=True)
 class PairDifference:
     origin: str
     receiver: str
     condition: str
-    first: tuple[int, int]  # failures and trials
-    second: tuple[int, int]
+    first: Counts
+    second: Counts
     difference: float  # the second rate less the first
     lower_bound: float
     upper_bound: float
@@ -51,9 +64,10 @@ class PairDifference:
 @dataclass(frozen=True)
 class Difference:
     differ: bool
-    emulated: tuple[bool, bool]
-    verdicts: tuple[Verdict, Verdict]
-    warnings: tuple[str, ...]
+    emulated: bool  # either record
+    first: Compared
+    second: Compared
+    warnings: tuple[Notice, ...]
     pairs: tuple[PairDifference, ...]
 
 
@@ -73,6 +87,7 @@ def verify_record(record: str | Path, digest: str | None = None) -> Verification
         matches,
         findings.verdict,
         findings.emulated,
+        findings.imported,
         findings.complete,
     )
 
@@ -83,10 +98,15 @@ def compare_records(first: str | Path, second: str | Path) -> Difference:
     for path, findings in zip((first, second), both, strict=True):
         if findings.evidence.scan.altered or findings.evidence.failed_check:
             raise InputError(f"{path}: cannot be compared. {findings.reason}")
-        shaky = (each for each in findings.warnings if each.code in ("dependent-trials", "drift"))
-        warnings += [f"{path}: {each.message} The intervals are too narrow." for each in shaky]
+        for each in findings.warnings:
+            if each.code in ("emulated", "imported"):
+                warnings.append(Notice(each.code, f"{path}: {each.message}"))
+            elif each.code in ("dependent-trials", "drift"):
+                message = f"{path}: {each.message} The intervals are too narrow."
+                warnings.append(Notice(each.code, message))
     if both[0].criteria.deadline_s != both[1].criteria.deadline_s:
-        warnings.append("The deadlines differ, and so does what counts as a failure.")
+        message = "The deadlines differ, and so does what counts as a failure."
+        warnings.append(Notice("deadlines-differ", message))
     earlier, later = (
         {
             (pair.origin, pair.receiver, pair.condition): pair
@@ -106,8 +126,8 @@ def compare_records(first: str | Path, second: str | Path) -> Difference:
     pairs = tuple(
         PairDifference(
             *key,
-            (earlier[key].failures, earlier[key].trials),
-            (later[key].failures, later[key].trials),
+            Counts(earlier[key].failures, earlier[key].trials),
+            Counts(later[key].failures, later[key].trials),
             (later[key].rate or 0) - (earlier[key].rate or 0),
             low,
             high,
@@ -117,10 +137,12 @@ def compare_records(first: str | Path, second: str | Path) -> Difference:
             shared, (low_2 - high_1).tolist(), (high_2 - low_1).tolist(), strict=True
         )
     )
+    one, other = (Compared(each.verdict, each.emulated, each.imported) for each in both)
     return Difference(
         any(pair.change is not Agreement.CONSISTENT for pair in pairs),
-        (both[0].emulated, both[1].emulated),
-        (both[0].verdict, both[1].verdict),
+        one.emulated or other.emulated,
+        one,
+        other,
         tuple(warnings),
         pairs,
     )

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from harness.evidence import Verdict
+from harness.evidence import Notice, Verdict
 from harness.plain import plain
-from harness.report.notices import Notice, notices
+from harness.report.notices import notices
 from harness.report.pairs import PairFinding
 from harness.report.reading import Evidence, read_evidence
 from harness.report.studies import ChannelFinding, MarginFinding, ZoneFinding

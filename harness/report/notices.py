@@ -2,11 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
 
-from harness.evidence import End, LinkReading
+from harness.evidence import End, LinkReading, Notice
 from harness.report.reading import Evidence
 from harness.report.wording import EMULATED_NOTICE, count, describe_failures, listing, percent
+from harness.site.caveats import caveats
 from harness.site.radio import SOLID_MARGIN_DB
 from harness.stats.agreement import Agreement
 
@@ -23,12 +23,6 @@ _ENDINGS = {
     End.BENCH_FAULT: "was stopped by a fault of the bench",
     End.HORN_BUDGET: "was stopped by its horn budget",
 }
-
-
-@dataclass(frozen=True)
-class Notice:
-    code: str
-    message: str
 
 
 def notices(evidence: Evidence) -> tuple[Notice, ...]:
@@ -66,6 +60,9 @@ def _origin(evidence: Evidence) -> Iterator[tuple[str, str]]:
         yield "injected-faults", f"Faults were injected: {', '.join(header.notes.faults)}."
     if header.notes.imported:
         yield "imported", "Imported evidence: the trials were made and logged by others."
+    for kind, log, detail, _ in evidence.incidents:
+        if kind == "skipped-trials":
+            yield kind, f"The log {log} {detail}. If any of those failed, the verdict is wrong."
     if header.source == "merged":
         yield (
             "merged",
@@ -73,9 +70,9 @@ def _origin(evidence: Evidence) -> Iterator[tuple[str, str]]:
         )
     if evidence.scan.altered:
         yield "altered", f"The record has been altered: {evidence.scan.altered}."
-    for what, source in (("links", site.measured_on), ("protocol", site.protocol.measured_on)):
-        if source and source.startswith("emulated") and not header.emulated:
-            yield "emulated-input", f"The site's {what} came from {source}."
+    for notice in caveats(site):
+        if not (header.emulated and notice.code == "emulated-input"):
+            yield notice.code, notice.message
 
 
 def _ending(evidence: Evidence) -> Iterator[tuple[str, str]]:
@@ -213,8 +210,6 @@ def _assumptions(evidence: Evidence) -> Iterator[tuple[str, str]]:
             "test-messages",
             "Test messages were sent in place of alarms, and are taken to spread alike.",
         )
-    if site.is_estimated:
-        yield "estimated", "The links are estimated from a floor plan, and were not measured."
     bare = [link for link in site.links if not link.has_figure and link.estimated_db is None]
     if bare and (site.criteria.reserve_db or site.radio.fading != "none"):
         yield (

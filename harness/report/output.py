@@ -2,7 +2,6 @@
 
 import json
 import os
-import zipfile
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -29,21 +28,12 @@ def check_report_path(path: Path, suffixes: Sequence[str] = REPORTS) -> None:
         )
     if is_record(path):
         raise InputError(f"{path}: is a record, and a record is never overwritten")
-    if path.suffix.lower() in (".csv", ".xlsx") and not _is_our_table(path):
+    if path.suffix.lower() in (".csv", ".xlsx") and not _may_replace(path):
         raise InputError(f"{path}: exists, and may be a log or a survey; choose another name")
 
 
-def _is_our_table(path: Path) -> bool:
-    """True also where there is nothing to lose."""
-    if not path.is_file() or not path.stat().st_size:
-        return True
-    with suppress(OSError, KeyError, zipfile.BadZipFile):
-        if path.suffix.lower() == ".xlsx":
-            with zipfile.ZipFile(path) as book:
-                return b'name="pairs"' in book.read("xl/workbook.xml")
-        with path.open("rb") as file:
-            return file.readline(1000).rstrip().endswith(b",evidence")
-    return False
+def _may_replace(table: Path) -> bool:
+    return not table.is_file() or not table.stat().st_size or tables.is_exported(table)
 
 
 def report_path_beside(record: Path) -> Path:

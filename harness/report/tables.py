@@ -2,9 +2,11 @@
 
 import csv
 import re
+import zipfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import fields
-from itertools import takewhile
+from itertools import chain, takewhile
 from pathlib import Path
 
 from harness.errors import InputError
@@ -19,6 +21,9 @@ from harness.site.triallog import LOG_COLUMNS
 Rows = Iterable[Sequence[object]]
 
 MOST_XLSX_ROWS = 1_000_000
+_PAIR_COLUMNS = (*(each.name for each in fields(PairFinding)), "site_verdict", "evidence")
+_TRIAL_COLUMNS = (*LOG_COLUMNS, "condition", "status", "outcome", "cause", *DETAILS, "evidence")
+_SHEETS = ("pairs", "trials", "summary")
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
@@ -31,15 +36,17 @@ def evidence_label(findings: Findings) -> str:
 
 
 def pair_rows(findings: Findings) -> Iterator[Sequence[object]]:
-    columns, label = [each.name for each in fields(PairFinding)], evidence_label(findings)
-    yield [*columns, "site_verdict", "evidence"]
+    yield _PAIR_COLUMNS
+    label = evidence_label(findings)
     for pair in findings.pairs:
-        yield [*(getattr(pair, name) for name in columns), findings.verdict, label]
+        yield [*vars(pair).values(), findings.verdict, label]
 
 
 def trial_rows(findings: Findings) -> Iterator[Sequence[object]]:
     """The first columns are those of a trial log."""
-    yield [*LOG_COLUMNS, "condition", "status", "outcome", "cause", *DETAILS, "evidence"]
+    if findings.evidence.scan.altered:
+        raise InputError("the record has been altered, so its trials are not exported")
+    yield _TRIAL_COLUMNS
     label, last = evidence_label(findings), findings.trials + findings.void_trials
     with RecordReader(findings.evidence.path) as reader:
         for row in takewhile(lambda row: row[0] <= last, outcome_rows(reader)):
@@ -104,6 +111,19 @@ def write_workbook(path: Path, findings: Findings) -> None:
         ("digest", findings.digest),
         *((notice.code, notice.message) for notice in findings.warnings),
     ]
-    write_xlsx(
-        path, {"pairs": pair_rows(findings), "trials": trial_rows(findings), "summary": summary}
-    )
+    trials = trial_rows(findings)
+    header = next(trials)  # which may refuse, and must before a workbook is begun
+    sheets = pair_rows(findings), chain([header], trials), summary
+    write_xlsx(path, dict(zip(_SHEETS, sheets, strict=True)))
+
+
+def is_exported(path: Path) -> bool:
+    """Whether a table has just the sheets, or just the columns, that a report has."""
+    with suppress(OSError, KeyError, zipfile.BadZipFile):
+        if path.suffix.lower() == ".xlsx":
+            with zipfile.ZipFile(path) as book:
+                titles = re.findall(rb'<sheet [^>]*name="([^"]*)"', book.read("xl/workbook.xml"))
+            return titles == [title.encode() for title in _SHEETS]
+        with path.open(encoding="utf-8-sig", errors="replace") as file:
+            return tuple(file.readline(1000).rstrip().split(",")) in (_PAIR_COLUMNS, _TRIAL_COLUMNS)
+    return False

@@ -11,6 +11,7 @@ from harness.report.reading import Evidence
 from harness.report.wording import (
     count,
     describe_failures,
+    describe_reading,
     describe_zone,
     listing,
     percent,
@@ -47,7 +48,7 @@ def decide(evidence: Evidence) -> Decision:
         f"The weakest pair: u{describe_failures(worst)[1:]}."
         if worst.failures
         else "No alarm was missed or late.",
-        f"The pairs pass also with every link {criteria.reserve_db:g} dB weaker."
+        f"It passes also with every link {criteria.reserve_db:g} dB weaker."
         if criteria.reserve_db
         else "",
         f"It covers {plan.coverage}." if plan.coverage else "",
@@ -59,25 +60,22 @@ def _invalid(evidence: Evidence) -> Iterator[tuple[str, str]]:
     if altered := evidence.scan.altered:
         yield f"The record has been altered: {altered}.", "Use an unaltered copy, or test again."
     if check := evidence.failed_check:
-        yield _link_failure(check)
+        yield _link_failure(evidence, check)
     if evidence.plan.is_study:
         yield "This record holds measurements, and cannot qualify a site.", ""
 
 
-def _link_failure(check: LinkCheck) -> tuple[str, str]:
+def _link_failure(evidence: Evidence, check: LinkCheck) -> tuple[str, str]:
     failed = [each for each in check.readings if not each.passed]
     bad = {(each.sender, each.receiver) for each in failed}
     first = max(failed, key=lambda each: not each.expected or (each.receiver, each.sender) in bad)
-    wanted = (
-        f"about {percent(first.expected)}" if first.expected and first.expected < 0.99 else "all"
-    )
     others = f" ({len(failed)} readings failed in all)" if len(failed) > 1 else ""
     return (
         f"The link check {'after' if check.after_trial else 'before'} the trials failed, so the"
-        f" bench was not making this site's layout: '{first.receiver}' heard {first.heard} of"
-        f" {count(first.probes, 'probe')} from '{first.sender}', and should hear"
-        f" {wanted if first.expected else 'none'}{others}.",
-        "Check the cables, the shielding and fixed_loss_db with 'alarmrig doctor', then resume.",
+        " bench was not making this site's layout:"
+        f" {describe_reading(first, evidence.plan.site.radio.tx_power_dbm)}{others}.",
+        "Check the cables, the shielding, fixed_loss_db and the site's tx_power_dbm with"
+        " 'alarmrig doctor', then resume.",
     )
 
 

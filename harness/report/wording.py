@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from math import floor, log10
 from typing import TYPE_CHECKING
 
-from harness.evidence import Verdict
+from harness.evidence import LinkReading, Verdict
 
 if TYPE_CHECKING:
     from harness.predict.prediction import Prediction
@@ -88,11 +88,28 @@ def describe_failures(pair: "PairFinding") -> str:
     )
 
 
+def describe_reading(reading: LinkReading, tx_power_dbm: float) -> str:
+    wanted = "all" if reading.expected else "none"
+    if reading.expected and reading.expected < 0.99:
+        wanted = f"about {percent(reading.expected)}"
+    heard = (
+        f"'{reading.receiver}' heard {reading.heard} of {count(reading.probes, 'probe')} from"
+        f" '{reading.sender}'"
+    )
+    if reading.rssi_dbm is not None and reading.loss_db is not None:
+        heard += f" at {reading.rssi_dbm:.0f} dBm"
+        wanted += f" at {tx_power_dbm - reading.loss_db:.0f} dBm"
+    return f"{heard}, and should hear {wanted}"
+
+
 def describe_zone(zone: "ZoneFinding") -> str:
     what, when = ("missed", "with") if zone.stimulus else ("alarmed in", "without")
-    return (
+    own_name = f"{zone.zone} {'stimulus' if zone.stimulus else 'blank'}"
+    setting_of_bench = zone.condition.removesuffix(own_name).removesuffix(", ")
+    return with_note(
         f"Zone '{zone.zone}' {what} {zone.failures:,} of {count(zone.rounds, 'round')} {when} a"
-        " stimulus"
+        " stimulus",
+        setting_of_bench,
     )
 
 
@@ -127,14 +144,11 @@ def prediction_notes(prediction: "Prediction") -> list[str]:
         notes.append(
             f"For {count(near, 'pair')}, sampling is too coarse to tell the side of the limit."
         )
-    if site.is_estimated:
-        notes.append(
-            "The links are estimated from a floor plan: this guides planning, and no more."
-        )
+    notes += [notice.message for notice in prediction.warnings]
     notes += [
-        f"The {what} came from {source}."
-        for what, source in (("links", site.measured_on), ("timing", site.protocol.measured_on))
-        if source
+        f"The site's {what} came from {source}."
+        for what, source in (("links", site.measured_on), ("protocol", site.protocol.measured_on))
+        if source and not source.startswith("emulated")  # which is among the warnings
     ]
     if site.radio.capture_db is not None:
         notes.append("The model leaves out the capture effect.")
@@ -177,10 +191,14 @@ def prediction_notes(prediction: "Prediction") -> list[str]:
         )
     if prediction.cut_units:
         notes.append(f"The site splits without {listing(prediction.cut_units, 'or')}.")
+    zones = {"Zone": prediction.zones}
+    if prediction.with_reserve:
+        zones["At the reserve, zone"] = prediction.with_reserve.zones
     notes += [
-        f"Zone '{zone.zone}' misses {percent(zone.miss_probability)} of stimuli, and alarms on"
+        f"{opening} '{zone.zone}' misses {percent(zone.miss_probability)} of stimuli, and alarms on"
         f" {percent(zone.false_alarm_probability)} of"
         f" blanks{'' if zone.passes else ', which is over its limit'}."
-        for zone in prediction.zones
+        for opening, group in zones.items()
+        for zone in group
     ]
     return notes

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from random import Random
 from typing import TypeVar
 
+from harness.drivers.addresses import keeps_its_name
 from harness.drivers.clock import Clock, TrafficLog, sleep
 from harness.drivers.ports import PortReader
 from harness.errors import BenchError
@@ -236,6 +237,21 @@ class Bench:
             for now, before in zip(devices, self.devices, strict=False):
                 if now[3:] != before[3:]:
                     raise BenchError(f"unit '{now.name}' came back with other firmware")
+            self._refuse_possible_swap()
             self.reconnections += 1
             return
         raise fault
+
+    def _refuse_possible_swap(self) -> None:
+        """Only on a mesh can a link check tell apart units that do not say who they are."""
+        unknown = [
+            name
+            for name, unit in self.units.described.items()
+            if not (self.units.profiles[name].commands.id or keeps_its_name(unit.port))
+            and not (self.rig.wiring == "mesh" and self.can_sound_out(name))
+        ]
+        if len(unknown) > 1:
+            raise BenchError(
+                f"the ports were opened again, and '{unknown[0]}' and '{unknown[1]}' cannot say who"
+                " they are; check that no two have changed places, or name ports as usb:SERIAL"
+            )

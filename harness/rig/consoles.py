@@ -17,6 +17,7 @@ from harness.errors import BenchError
 from harness.rig.description import RigUnit
 
 _SENT = Line("ok", {})  # stands for the reply to a command that has none
+_EMULATOR_MARK = b"alarmrig emulated unit"  # printed by the twins of other makers' consoles
 
 
 class Event(NamedTuple):
@@ -43,6 +44,7 @@ class Consoles:
         self, reader: PortReader, clock: Clock, reply_timeout_s: float, traffic: TrafficLog
     ) -> None:
         self.reply_timeout_s = reply_timeout_s * clock.speed
+        self.emulated: set[str] = set()
         self._reader = reader
         self._clock = clock
         self._traffic = traffic
@@ -200,6 +202,8 @@ class Consoles:
         for raw, line, damaged, output_lost in console.parser.feed(chunk.data):
             self._traffic.add(name, "received", raw, chunk.arrived_s)
             console.garbled |= damaged
+            if _EMULATOR_MARK in raw:
+                self.emulated.add(name)
             if output_lost:
                 self._lost_output.append(name)
             if line is None:

@@ -20,7 +20,7 @@ from harness.site.load import load_site
 from harness.site.model import Site
 
 _PROBES = 3
-_LEVEL_TOLERANCE_DB = 4.0
+_PROCESSES = Path("/proc")
 _UDEV_RULE = 'SUBSYSTEM=="tty", ATTRS{serial}=="YOUR-ADAPTER", ENV{ID_MM_DEVICE_IGNORE}="1"'
 
 
@@ -105,7 +105,7 @@ def _units(bench: Bench) -> Iterator[Check]:
 
 def _host(rig: Rig) -> Iterator[Check]:
     if any(unit.port.lower().startswith(("usb:", "/dev/tty", "/dev/serial")) for unit in rig.units):
-        for name in Path("/proc").glob("[0-9]*/comm"):
+        for name in _PROCESSES.glob("[0-9]*/comm"):
             with suppress(OSError):  # the process has ended
                 if name.read_bytes().strip() == b"ModemManager":
                     fix = f"Stop it, or add a file to /etc/udev/rules.d with: {_UDEV_RULE}"
@@ -155,13 +155,10 @@ def _wiring_map(bench: Bench) -> Iterator[Check]:
                 joined[pair] |= {frozenset((sender, name)) for name in hear_from(bench, sender, 1)}
         elif (level_dbm := mean_level(heard.popitem()[1])) is not None:
             off_db = radio.tx_power_dbm - network.losses_db(settings)[pair] - level_dbm
-            if abs(off_db) > _LEVEL_TOLERANCE_DB:
+            if abs(off_db) > bench.rig.level_tolerance_db:
+                off = f"{abs(off_db):.0f} dB {'more' if off_db > 0 else 'less'}"
                 fix = "Measure its fixed_loss_db, and check the site's tx_power_dbm"
-                yield Check(
-                    "wiring",
-                    "warning",
-                    f"{_named(pair)} lose {off_db:+.0f} dB more than set. {fix}",
-                )
+                yield Check("wiring", "warning", f"{_named(pair)} lose {off} than set. {fix}")
     yield from _judge_map(joined, network.units)
 
 

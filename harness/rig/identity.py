@@ -99,5 +99,5 @@ def _device(
         fields.get("model", profile.name),
         fields.get("serial") or unit.serial or "unknown",
         fields.get("firmware", "unknown"),
-        fields.get("emulated", "0") != "0",
+        fields.get("emulated", "0") != "0" or name in consoles.emulated,
     )

@@ -1,5 +1,6 @@
 """Proves by probes that the wanted links are up, and that all other pairs are silent."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from statistics import fmean
@@ -25,19 +26,22 @@ def check_links_from(bench: Bench, sender: str, wiring: Wiring) -> list[LinkRead
     }
     probes = probes_for(bench.rig, expected.values())
     heard = hear_from(bench, sender, probes)
-    return [
-        LinkReading(
-            sender,
-            name,
-            delivery,
-            wiring.losses_db.get(frozenset((sender, name))) if delivery else None,
-            probes,
+    readings = []
+    for name, delivery in expected.items():
+        pair, times, level_dbm = (
+            frozenset((sender, name)),
             len(heard[name]),
             mean_level(heard[name]),
-            _as_expected(len(heard[name]), probes, delivery),
         )
-        for name, delivery in expected.items()
-    ]
+        lowest_dbm, highest_dbm = wiring.levels_dbm.get(pair, (-math.inf, math.inf))
+        passed = _as_expected(times, probes, delivery) and (
+            level_dbm is None or lowest_dbm <= level_dbm <= highest_dbm
+        )
+        loss_db = wiring.losses_db.get(pair) if delivery else None
+        readings.append(
+            LinkReading(sender, name, delivery, loss_db, probes, times, level_dbm, passed)
+        )
+    return readings
 
 
 def probes_for(rig: Rig, deliveries: Iterable[float | None]) -> int:

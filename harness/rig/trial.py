@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from harness.drivers.addresses import is_remote
 from harness.errors import BenchError
 from harness.evidence import Message, Outcome, ReceiverResult, TrialResult
 from harness.rig.consoles import Event
@@ -56,9 +57,14 @@ class Trial:
             void_reason = self._bench_fault()
         except BenchError as error:
             self._take_pending_events()
+            self._units.lost_sight_of_flood(self._flood_ends_s)
             void_reason = str(error)
         results = tuple(self._result(name, void_reason is not None) for name in self._receivers)
         return TrialResult(self.origin, results, void_reason)
+
+    @property
+    def _flood_ends_s(self) -> float:
+        return self._triggered_s + max(self.rules.deadline_s, self.rules.longest_flood_s)
 
     def _trigger(self) -> None:
         self._units.leave_standby()
@@ -69,9 +75,8 @@ class Trial:
         self._take_pending_events()
 
     def _observe(self) -> None:
-        rules, clock = self.rules, self._units.clock
-        give_up_s = self._triggered_s + max(rules.deadline_s, rules.longest_flood_s)
-        give_up_s += self._consoles.reply_timeout_s + self._units.settle_s
+        clock = self._units.clock
+        give_up_s = self._flood_ends_s + self._consoles.reply_timeout_s + self._units.settle_s
         while True:
             if self._units.report_idle:
                 self._await_idle(give_up_s)
@@ -165,6 +170,8 @@ class Trial:
         return self._units.may_come_from(event, self.origin)
 
     def _hung(self, name: str) -> None:
+        if is_remote(self._units.described[name].port):
+            raise BenchError(f"unit '{name}', or the network to its port, did not answer")
         if self._unit_faults.get(name) not in ("hung", "reboot"):
             self._unit_faults[name] = "hung"
             self._units.add_incident(name, "hung", "the unit did not answer on its console")

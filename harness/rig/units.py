@@ -56,6 +56,7 @@ class Units:
         self._gap_s = max(profile.command_gap_s for profile in profiles.values())
         self._pings = {name: ping for name, each in profiles.items() if (ping := each.ping)}
         self._in_standby = False
+        self._flood_until_s: float | None = None
         self._need_setup: set[str] = set()
         self._incidents: list[Incident] = []
         self._false_alarms: set[tuple[str, str]] = set()
@@ -103,6 +104,11 @@ class Units:
 
     def leave_standby(self) -> None:
         self._in_standby = False
+
+    def lost_sight_of_flood(self, until_s: float) -> None:
+        """Consoles that cannot tell when the air is quiet have to wait it out."""
+        if not self.report_idle:
+            self._flood_until_s = until_s
 
     def reset(self) -> list[str]:
         """Reset every unit and confirm standby. Returns the units that did not answer."""
@@ -172,6 +178,12 @@ class Units:
         )
 
     def _bring_to_standby(self) -> None:
+        if self._flood_until_s is not None:
+            self.consoles.listen(max(0.0, self._flood_until_s - self.clock.now_s()))
+            self._flood_until_s = None
+            for event in self.consoles.pending_events():
+                if event.line.kind == "boot":  # the rest are of that flood, and no false alarms
+                    self.note(event)
         restarted, self._need_setup = self._need_setup, set()
         for name in self.names:
             for text in self.profiles[name].setup if name in restarted else ():

@@ -1,7 +1,7 @@
 """Turns a site's links into attenuator settings, or says why this bench cannot make them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from harness.errors import InputError
 from harness.evidence import PathSetting
@@ -23,6 +23,8 @@ class Wiring:
     network: Network
     wanted: dict[Pair, Want]
     silent_db: float
+    # The lowest and highest signal level, of the links whose strength the verdict rests on.
+    levels_dbm: dict[Pair, tuple[float, float]] = field(default_factory=dict)
 
     def stepped(self, loss_db: float) -> tuple[tuple[PathSetting, ...], float]:
         """Settings with the one link at about this loss, and the loss that they make."""
@@ -92,7 +94,17 @@ def plan_wiring(site: Site, rig: Rig) -> Wiring:
         for link in links
         for way in link.ways
     }
-    return Wiring(settings, deliveries, losses_db, network, wanted, silent_db)
+    sent_dbm, tolerance_db = site.radio.tx_power_dbm, rig.level_tolerance_db
+    levels_dbm = {
+        pair: (
+            sent_dbm - losses_db[pair] - tolerance_db,
+            sent_dbm - min(losses_db[pair], site.loss_of(link)) + tolerance_db,
+        )
+        for link in links
+        if link.delivery is None and (link.loss_db is not None or site.radio.fading != "none")
+        for pair in [frozenset(link.ends)]
+    }
+    return Wiring(settings, deliveries, losses_db, network, wanted, silent_db, levels_dbm)
 
 
 def as_made(site: Site, rig: Rig) -> Site:

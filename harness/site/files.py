@@ -57,7 +57,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     return table
 
 
-def validate(path: Path, table: dict[str, Any], model: type[TableT]) -> TableT:
+def validate(path: Path | str, table: dict[str, Any], model: type[TableT]) -> TableT:
     try:
         return model.model_validate(table)
     except ValidationError as error:

@@ -13,6 +13,7 @@ Floor = Annotated[Whole, Field(ge=-20, le=200)]
 
 _HIGH_BAND_MHZ = 1350  # the tables have rows for 900 MHz and for about 1800 MHz
 _FLOOR_EXPONENT_B = 0.46
+_WALL_CLEARANCE_M = 0.15
 
 
 class Place(NamedTuple):
@@ -60,6 +61,11 @@ class FloorPlan(Table):
         walls_db = sum(self._wall_db(wall) for wall in self.walls if _crosses(wall, a, b))
         return at_one_metre_db - 27.55 + 20 * math.log10(distance_m) + walls_db + floors_db
 
+    def is_clear_of_walls(self, place: Place) -> bool:
+        """A unit that stands on a wall's line is on neither side, so the wall would not count."""
+        walls = (wall for wall in self.walls if wall.floor == place.floor)
+        return all(_distance_m(wall, place) >= _WALL_CLEARANCE_M for wall in walls)
+
     def _p1238_db(self, distance_m: float, floors: int) -> float:
         floors_db: float
         if not self._high_band:  # beyond three floors, the table's last step goes on
@@ -77,6 +83,12 @@ class FloorPlan(Table):
             return wall.loss_db
         # COST 231 gives a heavy wall at 1800 MHz only.
         return 6.9 if wall.kind == "heavy" else 3.4 if self._high_band else 1.9
+
+
+def _distance_m(wall: Wall, place: Place) -> float:
+    start, end, at = complex(*wall.start), complex(*wall.to), complex(*place.at)
+    along = ((at - start) / (end - start)).real if end != start else 0.0
+    return abs(start + min(max(along, 0.0), 1.0) * (end - start) - at)
 
 
 def _crosses(wall: Wall, a: Place, b: Place) -> bool:

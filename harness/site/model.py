@@ -199,6 +199,8 @@ class Site(Table):
     def _check_whole(self) -> Self:
         if (self.criteria.min_channels or 1) > self.protocol.channels:
             raise ValueError("criteria, min_channels: is more than the protocol's channels")
+        if not self.floor_plan and any(link.estimated_db is not None for link in self.links):
+            raise ValueError("links: estimated_db comes from a floor plan; give loss_db instead")
         supplied = {(each.origin, each.receiver) for each in self.predictions}
         for origin, receiver in self.pairs if supplied else ():
             if (origin, receiver) not in supplied:
@@ -253,6 +255,9 @@ class Site(Table):
         """The loss that makes this link in still air."""
         if link.loss_db is not None:
             return link.loss_db
+        # In still air, an estimate that is clear of the plan's spread is simply in range.
+        if link.estimated_db is not None and not link.uncertain and self.radio.fading != "none":
+            return link.estimated_db
         if link.delivery is None or _snap(link.delivery) == 1:
             return self.radio.budget_db - SOLID_MARGIN_DB
         if _snap(link.delivery) == 0:

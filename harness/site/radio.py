@@ -1,9 +1,9 @@
 """The units' relay timing and their radios: how often a link with a given loss is up."""
 
 import math
-from statistics import fmean
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from harness.site.schema import AnyCase, Number, Table, Text, Whole
@@ -65,7 +65,10 @@ class Radio(Table):
     def with_fading(self, loss_db: float) -> float:
         if self.fading == "rayleigh":
             return 1 - rayleigh_outage(self.budget_db - loss_db)
-        return fmean(self.in_still_air(loss_db + fade_db) for fade_db in self.trace_db or (0,))
+        if not self.trace_db:
+            return self.in_still_air(loss_db)
+        margins_db = self.budget_db - loss_db - np.array(self.trace_db)
+        return float(np.mean(0.5 + 0.5 * np.tanh(margins_db / EDGE_WIDTH_DB / 2)))
 
     def still_air_loss_db(self, delivery: float) -> float:
         return self.budget_db - EDGE_WIDTH_DB * math.log(delivery / (1 - delivery))

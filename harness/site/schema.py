@@ -19,6 +19,11 @@ def fold(name: str) -> str:
     return unicodedata.normalize("NFKC", " ".join(name.split())).casefold()
 
 
+def as_list(names: Iterable[str]) -> list[str]:
+    """One name is taken as a list of one, and not of its letters."""
+    return [names] if isinstance(names, str) else list(names)
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     choices = list(known)
     if close := get_close_matches(word, choices, n=1):

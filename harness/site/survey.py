@@ -1,6 +1,7 @@
 """Reads a link survey, as a list of links or a square matrix, into a site's table."""
 
 import re
+from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ from harness.errors import InputError
 from harness.site.k7 import read_k7
 from harness.site.radio import Radio
 from harness.site.schema import MAX_UNITS, fold
-from harness.site.tables import MOST_TITLE_ROWS, Cells, Grid, Row, column_name
+from harness.site.tables import MOST_TITLE_ROWS, Cells, Found, Grid, Row, column_name
 
 _RANGES = {"loss_db": (1, 500), "rssi_dbm": (-180, 0), "delivery": (0, 1)}
 _ALIASES = {
@@ -88,16 +89,21 @@ def _matrix(grid: Grid, names: dict[str, str]) -> tuple[str, Ways]:
 
 
 def _find_matrix(grid: Grid) -> tuple[list[str], list[Cells]]:
-    for reading in grid.readings():
+    def square(reading: Iterator[Cells]) -> Found | None:
         rows = list(islice(reading, MOST_TITLE_ROWS + MAX_UNITS + 1))
         for place, (_, header) in enumerate(rows[:MOST_TITLE_ROWS]):
             across, body = [fold(name) for name in header[1:]], rows[place + 1 :]
             down = [fold(cells[0]) for _, cells in body]
             if 1 < len(across) == len(set(across)) and sorted(across) == sorted(down):
-                for number, cells in body:
-                    if len(cells) > len(header):
-                        raise InputError(f"{grid.path}: row {number} is longer than the header")
-                return header, body
+                return rows[place], iter(body)
+        return None
+
+    if found := grid.only_table(square):
+        (_, header), body = found[0], list(found[1])
+        for number, cells in body:
+            if len(cells) > len(header):
+                raise InputError(f"{grid.path}: row {number} is longer than the header")
+        return header, body
     raise InputError(
         f"{grid.path}: is no link survey, which has the columns from, to and one of"
         f" {', '.join(_RANGES)}, or the same units (at most {MAX_UNITS}) across and down"

@@ -4,9 +4,9 @@ import csv
 import io
 import re
 import zipfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 from harness.errors import InputError
@@ -14,12 +14,12 @@ from harness.site.files import MAX_FILE_BYTES, decode, read_bytes
 from harness.site.schema import Names, fold
 
 Cells = tuple[int, list[str]]  # a row's number in the file, and its cells
+Found = tuple[Cells, Iterator[Cells]]  # a header, and the rows below it
 
 MOST_TITLE_ROWS = 30
 _SEPARATORS = ",;\t|"
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.ASCII)
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
-_UNIT = re.compile(r"\s*(dbm?|s)$")
 _YES = {"1", "1.0", "1,0", "yes", "y", "true", "t", "ja", "wahr", "oui", "vrai"}
 _NO = {"0", "0.0", "0,0", "no", "n", "false", "f", "nein", "falsch", "non", "faux"}
 
@@ -57,19 +57,29 @@ class Row:
             raise self.problem(column, f"{word[:40]!r} is not yes, no, 1, 0, true or false")
         return word in _YES
 
-    def quantity(self, column: str, low: float, high: float) -> float:
+    def quantity(self, column: str, low: float, high: float, unit: str = "dbm?") -> float:
+        """`unit` is a pattern for what may follow the number."""
         written = self.text(column)
-        text = _UNIT.sub("", written.casefold().replace("\u2212", "-").replace("\u2013", "-"))
+        text = written.casefold().replace("\u2212", "-").replace("\u2013", "-")
+        text = re.sub(rf"\s*{unit}$", "", text)
         scale = 0.01 if text.endswith("%") and high == 1 else 1
         text = text.removesuffix("%").rstrip() if scale != 1 else text
         if not _NUMBER.fullmatch(text):
             raise self.problem(column, f"{written[:40]!r} is not a number")
-        if self.table.separator == "," and re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", text):
-            raise self.problem(column, f"{written!r} is ambiguous; write it with a decimal point")
+        if self._may_group_thousands(text, usual=unit == "ms"):
+            raise self.problem(column, f"{written!r} is ambiguous; leave out thousands separators")
         value = float(text.replace(",", ".")) * scale
         if not low <= value <= high:
             raise self.problem(column, f"{written} is not between {low:g} and {high:g}")
         return value
+
+    def _may_group_thousands(self, text: str, usual: bool) -> bool:
+        """`usual` is for a column whose values often run into the thousands."""
+        separator = self.table.separator
+        grouped = re.fullmatch(r"[-+]?[1-9]\d{0,2}([.,])\d{3}", text)
+        if grouped is None or not (usual or separator == ","):
+            return False
+        return grouped[1] == ("." if separator == ";" else ",")
 
 
 class Grid:
@@ -97,7 +107,7 @@ class Grid:
     def readings(self) -> Iterator[Iterator[Cells]]:
         """Each way in which the file can be read: one for each sheet, or for each separator."""
         if self._text is None:
-            yield from self._sheets()
+            yield from (rows for _, rows in self._sheets())
             return
         head = self._text[:20_000]
         for self.separator in sorted(_SEPARATORS, key=head.count, reverse=True):
@@ -107,18 +117,44 @@ class Grid:
         self, required: Sequence[str], optional: Sequence[str], aliases: Mapping[str, str]
     ) -> tuple[set[str], Iterator[Row]] | None:
         """The known columns present, and the rows below the header; None if there is no header."""
-        for rows in self.readings():
-            for number, cells in islice(rows, MOST_TITLE_ROWS):
-                names = [aliases.get(name, name) for name in map(column_name, cells)]
-                if set(required) <= set(names):
-                    known = [name for name in names if name in (*required, *optional)]
-                    for name in known:
-                        if known.count(name) > 1:
-                            raise InputError(f"{self.path}: row {number}: two columns are '{name}'")
-                    self.other_columns = [name for name in names if name and name not in known]
-                    columns = {name: names.index(name) for name in known}
-                    return set(known), self._body(rows, cells, columns)
-        return None
+
+        def below_header(rows: Iterator[Cells]) -> Found | None:
+            for header in islice(rows, MOST_TITLE_ROWS):
+                if set(required) <= set(_column_names(header[1], aliases)):
+                    return header, rows
+            return None
+
+        if (found := self.only_table(below_header)) is None:
+            return None
+        (number, header), rows = found
+        names, known = _column_names(header, aliases), {*required, *optional}
+        for name in sorted(known):
+            if names.count(name) > 1:
+                twins = [f"'{cell}'" for cell, n in zip(header, names, strict=True) if n == name]
+                raise InputError(
+                    f"{self.path}: row {number}: two columns are '{name}' ({' and '.join(twins)})"
+                )
+        self.other_columns = [name for name in names if name and name not in known]
+        columns = {name: place for place, name in enumerate(names) if name}
+        return known & set(names), self._body(rows, header, columns)
+
+    def only_table(self, find: Callable[[Iterator[Cells]], Found | None]) -> Found | None:
+        """What `find` makes of the first reading that suits it. No second sheet may suit it too."""
+        if self._text is not None:
+            return next(filter(None, map(find, self.readings())), None)
+        tables = {title: found for title, rows in self._sheets() if (found := find(rows))}
+        filled = {
+            title: (header, chain([first], rows))
+            for title, (header, rows) in tables.items()
+            if (first := next(rows, None))
+        }
+        if len(filled) > 1:
+            one, other, *_ = filled
+            raise InputError(
+                f"{self.path}: the sheets '{one}' and '{other}' both hold such a table; put their"
+                " rows on one sheet"
+            )
+        return next(iter((filled or tables).values()), None)
 
     def rows(
         self, required: Sequence[str], optional: Sequence[str], aliases: Mapping[str, str]
@@ -127,7 +163,7 @@ class Grid:
             return found
         nearest = max(
             (
-                {aliases.get(name, name) for name in map(column_name, cells)}
+                set(_column_names(cells, aliases))
                 for rows in self.readings()
                 for _, cells in islice(rows, MOST_TITLE_ROWS)
             ),
@@ -155,7 +191,14 @@ class Grid:
         lines = (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", text))
         reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
         try:
+            begins = 1
             for row in reader:
+                if reader.line_num > begins and _swallows_rows(row, separator):
+                    raise InputError(
+                        f"{self.path}: row {begins}: a quotation mark opens a cell that takes in"
+                        " the rows below it; remove the mark"
+                    )
+                begins = reader.line_num + 1
                 if cells := _trimmed(row):
                     yield reader.line_num, cells
         except csv.Error as error:
@@ -170,7 +213,7 @@ class Grid:
         if unpacked > limit_bytes:
             raise InputError(f"{self.path}: unpacks to over the limit of {limit_bytes // 10**6} MB")
 
-    def _sheets(self) -> Iterator[Iterator[Cells]]:
+    def _sheets(self) -> Iterator[tuple[str, Iterator[Cells]]]:
         from openpyxl import load_workbook
 
         def rows(sheet_name: str) -> Iterator[Cells]:
@@ -189,12 +232,25 @@ class Grid:
             book = load_workbook(io.BytesIO(self._raw), read_only=True, data_only=True)
         except Exception as error:
             raise unreadable(error) from None
-        yield from (rows(sheet.title) for sheet in book.worksheets)
+        yield from ((sheet.title, rows(sheet.title)) for sheet in book.worksheets)
 
 
 def column_name(heading: str) -> str:
     """`Loss (dB)` and `loss_db` are one column."""
     return re.sub(r"[\W_]+", "_", fold(heading)).strip("_")
+
+
+def _column_names(header: list[str], aliases: Mapping[str, str]) -> list[str]:
+    return [aliases.get(name, name) for name in map(column_name, header)]
+
+
+def _swallows_rows(row: list[str], separator: str) -> bool:
+    """A note may have several lines, but none that is split like the row around it."""
+    return any(
+        line.count(separator) >= max(2, place - 1)
+        for place, cell in enumerate(row)
+        for line in cell.split("\n")[1:]
+    )
 
 
 def _cell_text(value: object) -> str:

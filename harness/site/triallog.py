@@ -1,6 +1,5 @@
 """Reads a trial log that was made elsewhere, all or nothing, and writes a blank one."""
 
-import logging
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -14,11 +13,10 @@ from harness.site.tables import Grid, Row
 from harness.site.times import Times
 
 LOG_COLUMNS = ("trial", "origin", "receiver", "received", "latency_s", "time")
-_ALIASES = {"latency": "latency_s", "timestamp": "time", "date": "time", "datetime": "time"}
+_ALIASES = {"latency": "latency_s", "timestamp": "time", "datetime": "time"}
 _NO_LATENCY = ("", "-", "n/a", "na", "nan", "null", "none")
+_LIKE_A_LATENCY = re.compile("lat[ae]n|delay|second|elapsed|duration|respon.*time|_m?s$")
 _MAX_LOG_BYTES = 200_000_000
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(slots=True)
@@ -38,7 +36,8 @@ def read_log(path: Path, site: Site) -> list[LoggedTrial]:
     trials: dict[tuple[str, str], LoggedTrial] = {}
     times = Times()
     timed: list[LoggedTrial] = []
-    for row in _rows(path):
+    rows, like_latencies = _rows(path)
+    for row in rows:
         if row.optional_text("status").casefold() in ("void", "dropped"):
             raise row.problem("status", "a log cannot hold void trials; enter 'no' where in doubt")
         if "evidence" in row.columns and row.optional_text("condition"):
@@ -54,21 +53,21 @@ def read_log(path: Path, site: Site) -> list[LoggedTrial]:
         if receiver == origin or receiver not in alarms:
             continue
         if not row.optional_text("received"):
+            if any(map(row.optional_text, ("time", "latency_s", "latency_ms"))):
+                raise row.problem("received", "is empty, though the row has a time; enter a result")
             trial.blank_row = trial.blank_row or row.number
             continue
         if receiver in trial.results:
             raise row.problem("receiver", f"trial {label} from '{origin}' has '{receiver}' twice")
-        trial.results[receiver] = _result(row, receiver, site.criteria.deadline_s)
-        if row.optional_text("time") and trial.started_at is None:
+        trial.results[receiver] = _result(row, receiver, site.criteria.deadline_s, like_latencies)
+        if trial.started_at is None and times.add(row):
             trial.started_at = ""
-            times.add(row, "time")
             timed.append(trial)
     for trial, started_at in zip(timed, times.resolve(), strict=True):
         trial.started_at = started_at
     ordered = list(trials.values())
     if all(trial.label.isdecimal() for trial in ordered):
         ordered.sort(key=lambda trial: int(trial.label))
-        _warn_of_gaps(path, ordered)
     return _whole_trials(path, ordered, alarms)
 
 
@@ -78,17 +77,13 @@ def blank_rows(site: Site, trials: int) -> Iterator[tuple[object, ...]]:
         yield from ((number, origin, each, None, None, None) for each in alarms if each != origin)
 
 
-def _rows(path: Path) -> Iterator[Row]:
+def _rows(path: Path) -> tuple[Iterator[Row], list[str]]:
+    """The rows, and the unknown columns that may hold a latency."""
     grid = Grid(path, _MAX_LOG_BYTES)
     exported = ("status", "condition", "evidence")  # by `report`
-    found, rows = grid.rows(LOG_COLUMNS[:4], (*LOG_COLUMNS[4:], "latency_ms", *exported), _ALIASES)
-    for name in () if found & {"latency_s", "latency_ms"} else grid.other_columns:
-        # Passing over it would count every late alarm as in time.
-        if re.search("lat[ae]n|delay|second|elapsed|_m?s$", name):
-            raise InputError(
-                f"{path}: column '{name}': name it latency_s or latency_ms, or remove it"
-            )
-    return rows
+    optional = (*LOG_COLUMNS[4:], "latency_ms", "date", *exported)
+    _, rows = grid.rows(LOG_COLUMNS[:4], optional, _ALIASES)
+    return rows, list(filter(_LIKE_A_LATENCY.search, grid.other_columns))
 
 
 def _label(text: str) -> str:
@@ -96,13 +91,20 @@ def _label(text: str) -> str:
     return number[1] if number else text[:100]
 
 
-def _result(row: Row, receiver: str, deadline_s: float) -> ReceiverResult:
-    latency_s = None
-    for column, per_second in (("latency_ms", 1000), ("latency_s", 1)):
-        if row.optional_text(column).casefold() not in _NO_LATENCY:
-            latency_s = row.quantity(column, 0, 1e6 * per_second) / per_second
+def _result(
+    row: Row, receiver: str, deadline_s: float, like_latencies: list[str]
+) -> ReceiverResult:
+    latencies_s = [
+        row.quantity(f"latency_{unit}", 0, 1e6 * per_second, unit) / per_second
+        for unit, per_second in (("ms", 1000), ("s", 1))
+        if row.optional_text(f"latency_{unit}").casefold() not in _NO_LATENCY
+    ]
     if not row.flag("received"):
         return ReceiverResult(receiver, Outcome.MISSED)
+    latency_s = max(latencies_s, default=None)
+    for column in like_latencies if latency_s is None else ():
+        if row.optional_text(column):  # passing over it would count a late alarm as in time
+            raise row.problem(column, "name it latency_s or latency_ms, or remove it")
     late = latency_s is not None and latency_s > deadline_s
     return ReceiverResult(receiver, Outcome.LATE if late else Outcome.RECEIVED, None, latency_s)
 
@@ -128,12 +130,12 @@ def _whole_trials(path: Path, trials: list[LoggedTrial], alarms: list[str]) -> l
     return made
 
 
-def _warn_of_gaps(path: Path, trials: list[LoggedTrial]) -> None:
+def absent_numbers(trials: list[LoggedTrial]) -> str | None:
+    """Describes any gaps in the numbering, where failed trials may have been left out."""
+    if not all(trial.label.isdecimal() for trial in trials):
+        return None
     numbers = {int(trial.label) for trial in trials}
-    if numbers and (absent := max(numbers) - min(numbers) + 1 - len(numbers)):
-        first = min(number + 1 for number in numbers if number + 1 not in numbers)
-        log.warning(
-            "%s: %d trial numbers are absent, from %d on; if failed trials were left out, the"
-            " verdict is wrong",
-            *(path, absent, first),
-        )
+    if not (absent := max(numbers) - min(numbers) + 1 - len(numbers)):
+        return None
+    first = min(number + 1 for number in numbers if number + 1 not in numbers)
+    return f"skips {absent:,} of its trial numbers, from {first} on"

@@ -6,7 +6,8 @@ from harness.errors import InputError
 from harness.site.model import Link, Site
 from harness.site.radio import SOLID_MARGIN_DB
 
-MOST_ASYMMETRY_DB = 6.0
+_MOST_ASYMMETRY_DB = 6.0
+_MOST_ASYMMETRY_IN_DELIVERY = 0.2
 
 
 def settled(site: Site, in_range: Collection[Link]) -> Site:
@@ -38,18 +39,25 @@ def reciprocal(site: Site) -> Site:
     one_way = {link.ends: link for link in site.links if link.one_way and site.delivery_of(link)}
     if not one_way:
         return site
-    solid_db = site.radio.budget_db - SOLID_MARGIN_DB
     links = [link for link in site.links if not link.one_way]
     for (a, b), link in one_way.items():
         back = one_way.get((b, a))
-        losses_db = [max(solid_db, site.loss_of(each)) for each in (link, back or link)]
-        if back is None or link.uncertain or abs(losses_db[0] - losses_db[1]) > MOST_ASYMMETRY_DB:
+        if back is None or link.uncertain or not _are_alike(site, link, back):
             raise InputError(
-                f"links, entry {site.links.index(link) + 1}: the link {link} is one-way, which a"
-                " passive bench cannot make; list it both ways, drop it, or test the units where"
-                " they are installed"
+                f"links, entry {site.links.index(link) + 1}: the link {link} is one-way, or much"
+                " better one way, which a passive bench cannot make; list it both ways, drop it,"
+                " or test the units where they are installed"
             )
         if a < b:
             weaker = max(link, back, key=site.loss_of)
             links.append(weaker.model_copy(update={"between": (a, b), "sender": None, "to": None}))
     return site.with_links(links)
+
+
+def _are_alike(site: Site, there: Link, back: Link) -> bool:
+    solid_db = site.radio.budget_db - SOLID_MARGIN_DB
+    one_db, other_db = (max(solid_db, site.loss_of(link)) for link in (there, back))
+    return (
+        abs(one_db - other_db) <= _MOST_ASYMMETRY_DB
+        and abs(site.delivery_of(there) - site.delivery_of(back)) <= _MOST_ASYMMETRY_IN_DELIVERY
+    )

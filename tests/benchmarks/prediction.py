@@ -68,6 +68,8 @@ def sizes(folder):
         yield "Grenoble trace, 50 units, as a command: {:.1f} s, {:.0f} MB".format(
             *command("predict", trace, "--json")
         )
+    seconds, _ = timed(lambda: harness.diversity(range(3710, 4110, 20), 2, choose=10))
+    yield f"diversity on 20 channels, with the best choice of 10: {seconds:.2f} s"
     random = Random(0)
     links = [
         {"between": ends, "delivery": random.uniform(0.01, 0.1)}

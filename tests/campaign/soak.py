@@ -1,4 +1,4 @@
-"""Long trials of recovery. The tests run them briefly; `make soak` runs them in full."""
+"""Long trials of recovery and agreement. The tests run them briefly, and `make soak` in full."""
 
 import logging
 import signal
@@ -14,7 +14,17 @@ from firmware_sim import Kind
 from harness.record.packing import unpack
 from harness.record.reader import RecordReader
 from harness.rig.emulated import twin
-from tests.support import COMMAND, HOUSE, ROOT, wait_until
+from tests.support import (
+    BURST_CHECK_VALUES,
+    CHECK_VALUES,
+    COMMAND,
+    HOUSE,
+    ROOT,
+    assert_within_sampling_error,
+    catalog_site,
+    pair_of,
+    wait_until,
+)
 
 
 def remember_who_sounded(emulator, note):
@@ -120,11 +130,29 @@ def soak(folder, trials):
     )
 
 
+def check_values(folder):
+    """With enough trials to expect 8 misses of even the rarest."""
+    values = {(name, 1): value for name, (_, value, _) in CHECK_VALUES.items()} | BURST_CHECK_VALUES
+    for (name, bursts), value in values.items():
+        site, trials = catalog_site(name, protocol={"bursts": bursts}), 4000
+        trials = max(trials, round(8 / value)) if value else trials
+        record = Path(folder) / f"{name}-{bursts}.sqlite"
+        findings = harness.run_campaign(
+            site, "emulated", record, seed=1, trials=trials, origins="1"
+        )
+        record.unlink()
+        misses = pair_of(findings, "1", site.unit_names[-1]).failures
+        print(f"{name}, bursts {bursts}: {misses} of {trials:,}; expected {value * trials:.1f}")
+        assert_within_sampling_error(misses, trials, value)
+
+
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
     with tempfile.TemporaryDirectory() as scratch:
         if sys.argv[1] == "faults":
             soak(scratch, 100_000)
+        elif sys.argv[1] == "values":
+            check_values(scratch)
         else:
             found = kill_and_resume(scratch, kills=200, finish=True)
             print(

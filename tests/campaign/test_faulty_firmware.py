@@ -1,7 +1,8 @@
 import networkx as nx
 import pytest
 
-from harness import InputError, resume_campaign
+from firmware_sim import ReferenceFirmware
+from harness import BenchError, InputError, measure_margins, resume_campaign
 from tests.support import ROOT, catalog_site, codes, pair_of, site_of
 
 POLITE = f"{ROOT / 'examples' / 'polite_firmware.py'}:Polite"
@@ -62,3 +63,32 @@ def test_capture_rescues_a_hidden_pair_whose_signals_differ(campaign):
 def test_a_bad_request_of_the_emulator(campaign, options, message):
     with pytest.raises(InputError, match=message):
         campaign(CHAIN, **options)
+
+
+class Divides(ReferenceFirmware):
+    def draw_slot(self):
+        return 1 // 0
+
+
+class Spins(ReferenceFirmware):
+    def relay(self, *_):
+        self.board.timers.after(0, self.relay)
+
+
+@pytest.mark.parametrize(
+    ("firmware", "error", "message"),
+    [
+        (Divides, BenchError, r"Divides failed at .*test_faulty_firmware.py, line \d+: ZeroDiv"),
+        (Spins, BenchError, "Spins failed: .*keep time from passing"),
+        (lambda board: object(), InputError, "has no 'state'"),
+    ],
+)
+def test_a_bug_in_a_teams_firmware_is_named_as_theirs(campaign, firmware, error, message):
+    with pytest.raises(error, match=message):
+        campaign(CHAIN, firmware=firmware)
+
+
+def test_a_teams_firmware_can_be_measured(tmp_path):
+    record = tmp_path / "margin.sqlite"
+    findings = measure_margins(site_of("ab"), "emulated", record, trials=5, firmware=POLITE)
+    assert findings.evidence.header.devices[0].model == "Polite"

@@ -1,10 +1,13 @@
 import subprocess
 import sys
+import time
+from datetime import UTC, datetime
 
 import pytest
 
 from firmware_sim.faults import FAULTS, Target
 from harness import BenchError, InputError, read_frame, resume_campaign
+from harness.campaign import runner
 from harness.drivers.lock import locked
 from tests.campaign.soak import check_against_the_truth, kill_and_resume, remember_who_sounded
 from tests.support import HOUSE, ROOT, catalog_site, codes, on_trigger, pair_of, posix_only, site_of
@@ -164,3 +167,21 @@ def test_a_lock_ends_with_its_process(tmp_path):
         holder.kill()
     with locked([str(tmp_path)]):
         assert holder.returncode != 0
+
+
+def test_a_wall_clock_that_jumps_changes_no_outcome(campaign, monkeypatch):
+    steady, wall_clock, jumps = campaign(HOUSE, trials=20), time.time, []
+
+    def jumping():
+        jumps.append(3600 * (len(jumps) % 7 - 3))
+        return wall_clock() + jumps[-1]
+
+    def stamp():
+        return datetime.fromtimestamp(jumping(), UTC).isoformat(timespec="milliseconds")
+
+    monkeypatch.setattr(runner, "utc_now", stamp)
+    monkeypatch.setattr(time, "time", lambda: wall_clock() + (jumps[-1] if jumps else 0))
+    jumped = campaign(HOUSE, trials=20)
+    monkeypatch.undo()
+    assert len(jumps) == 120
+    assert (jumped.pairs, jumped.void_trials) == (steady.pairs, 0)

@@ -144,8 +144,8 @@ def test_switching_early_acts_as_less_margin():
 
 
 def test_the_model_says_where_it_does_not_hold_and_where_it_stops():
-    assert "outside its range" in diversity([868, 869], 1).warnings[0]
-    assert "too close" in diversity(SIX[:2], 1, margins_db=[25]).warnings[0]
+    assert "outside its range" in diversity([868, 869], 1).warnings[0].message
+    assert "too close" in diversity(SIX[:2], 1, margins_db=[25]).warnings[0].message
     with pytest.raises(InputError, match="limit of 22"):
         diversity(range(4000, 4023), 1)
 

@@ -5,7 +5,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from harness import InputError, load_rig, load_site, read_findings, read_frame, verify_record
+from harness import (
+    InputError,
+    load_rig,
+    load_site,
+    read_findings,
+    read_frame,
+    verify_record,
+    write_report,
+)
 from harness.record import chain
 from tests.support import HOUSE, ROOT
 
@@ -46,7 +54,7 @@ def test_an_unknown_table_is_refused(campaign):
     [
         ("PRAGMA user_version = 99", "has record format 99"),
         ("PRAGMA application_id = 0", "is not an alarmrig record"),
-        ("UPDATE trials SET token = x'ff00'", "cannot be read as a record"),
+        ("DELETE FROM runs", "damaged or altered"),
         ("DROP TABLE trials", "no such table"),
     ],
 )
@@ -77,6 +85,7 @@ def test_the_samples_of_format_1_open_whole():
         "UPDATE trials SET latencies_ms = '1,1' WHERE trial = 3",
         "UPDATE trials SET dropped_reason = 'x' WHERE trial = 3",
         "UPDATE trials SET void_reason = 'x' WHERE trial = 3",
+        "UPDATE trials SET details = x'ff00' WHERE trial = 3",
         "DELETE FROM trials WHERE trial = 1",
         "DELETE FROM trials WHERE trial = 50",
         "DELETE FROM trials WHERE trial = 100",
@@ -97,6 +106,8 @@ def test_any_edit_is_found_and_is_never_accepted(tmp_path, edit):
     db.close()
     found = verify_record(record)
     assert (found.intact, found.verdict) == (False, "inconclusive")
+    with pytest.raises(InputError, match="altered, so its trials are not exported"):
+        write_report(read_findings(record), tmp_path / "report.xlsx")
 
 
 def test_another_intact_record_does_not_match_the_digest(campaign):

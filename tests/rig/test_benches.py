@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from harness import InputError, Site, check_bench, init_bench, load_rig, read_frame, resume_campaign
+from harness.rig import doctor
 from tests.support import (
     HOUSE,
     ROOT,
@@ -206,3 +207,16 @@ def test_the_doctor_names_every_device_that_is_missing(tmp_path):
     units = [{"name": name, "port": str(tmp_path / name)} for name in "ab"]
     found = faults_found(write_toml(tmp_path / "rig.toml", {"wiring": "installed", "units": units}))
     assert found.count("there is no such port") == 2
+
+
+def test_the_doctor_gives_the_udev_rule_against_modem_manager(tmp_path, monkeypatch):
+    (tmp_path / "42").mkdir()
+    (tmp_path / "42" / "comm").write_text("ModemManager\n")
+    monkeypatch.setattr(doctor, "_PROCESSES", tmp_path)
+    [check] = doctor._host(load_rig(MESH))
+    assert "ID_MM_DEVICE_IGNORE" in check.message
+
+
+def test_every_bench_fault_can_strike_instruments_that_speak_http(campaign):
+    rig = f"emulated:{RIGS / 'four-channel-boxes.toml'}"
+    assert campaign(site_of("ab"), rig=rig, faults="bench", trials=5).complete

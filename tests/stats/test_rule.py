@@ -115,6 +115,18 @@ def test_unresolved_counts_against_both_verdicts():
     assert verdict(PairCounts(unresolved=500)) == "inconclusive"
 
 
+@given(st.integers(1, 2000), st.floats(0, 0.15), st.floats(0, 1), st.floats(0, 1))
+def test_faults_cannot_raise_false_acceptance_whichever_trials_they_strike(
+    trials, rate, of_failures, of_successes
+):
+    """What is accepted with faults is accepted without them, so the bound above carries over."""
+    failures = round(rate * trials)
+    hidden, lost = round(of_failures * failures), round(of_successes**8 * (trials - failures))
+    struck = PairCounts(trials - hidden - lost, failures - hidden, unresolved=hidden + lost)
+    whole = verdict(PairCounts(trials, failures), 0.0625)
+    assert verdict(struck, 0.0625) in (whole, "inconclusive")
+
+
 def test_a_fixed_plan_is_judged_only_when_complete():
     assert verdict(PairCounts(99), fixed_trials=100) == "inconclusive"
     assert verdict(PairCounts(99, failures=99), fixed_trials=100) == "inconclusive"

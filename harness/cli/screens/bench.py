@@ -9,7 +9,8 @@ from harness.campaign.characterize import Characterization
 from harness.cli.style import Terminal, table
 from harness.drivers.addresses import FoundPort
 from harness.drivers.replay import Replay
-from harness.report.wording import EMULATED_NOTICE, percent
+from harness.evidence import Notice
+from harness.report.wording import percent
 from harness.rig.doctor import Diagnosis
 from harness.site.model import Site
 
@@ -56,7 +57,7 @@ def show_survey(site: Site) -> None:
     Terminal().show(rows, f"Measured on {site.measured_on}. No other pair heard any.")
 
 
-def show_link_margins(margins: Sequence[LinkMargin]) -> None:
+def show_link_margins(margins: Sequence[LinkMargin], warnings: Sequence[Notice]) -> None:
     rows = table("Link", ">Margin (dB)", ">Down", ">Hours a year", "")
     for each in margins:
         figures = (
@@ -66,6 +67,7 @@ def show_link_margins(margins: Sequence[LinkMargin]) -> None:
         )
         rows.add_row(" and ".join(each.ends), *figures, "not measured" if each.assumed else "")
     Terminal().show(rows, "Predicted for Rayleigh fading. Give --rig to measure each link's edge.")
+    Terminal().warn(warnings)
 
 
 def show_characterization(found: Characterization) -> None:
@@ -91,4 +93,4 @@ def show_characterization(found: Characterization) -> None:
             " predictions.",
             style="bold red",
         )
-    terminal.warn([EMULATED_NOTICE] * found.emulated)
+    terminal.warn((), found.emulated)

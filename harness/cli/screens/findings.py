@@ -10,7 +10,6 @@ from harness.report.checks import WHAT_IT_PROVES, Difference, Verification
 from harness.report.findings import Findings
 from harness.report.pairs import PairFinding, concern
 from harness.report.wording import (
-    EMULATED_NOTICE,
     bounds_text,
     count,
     describe_zone,
@@ -45,7 +44,7 @@ def show_findings(findings: Findings) -> None:
                 else ""
             )
         )
-    terminal.warn(notice.message for notice in findings.warnings)
+    terminal.warn(findings.warnings)
     word, _, label = verdict_title(findings).partition(" ")
     headline = (f"{word.upper()} {label}".strip(), f"bold {VERDICT_STYLES[findings.verdict]}")
     terminal.print()
@@ -105,7 +104,7 @@ def show_many(found: Sequence[Findings]) -> None:
         )
     terminal = Terminal()
     terminal.show(rows)
-    terminal.warn([EMULATED_NOTICE])
+    terminal.warn((), emulated=True)
 
 
 def show_verification(found: Verification) -> None:
@@ -121,7 +120,12 @@ def show_verification(found: Verification) -> None:
         terminal.print("It matches the one given.", style="green")
     else:
         terminal.print("It DOES NOT MATCH the one given.", style="bold red")
-    labels = (" (emulated)" if found.emulated else "") + ("" if found.complete else " (unfinished)")
+    marks = {
+        "emulated": found.emulated,
+        "imported": found.imported,
+        "unfinished": not found.complete,
+    }
+    labels = "".join(f" ({word})" for word, applies in marks.items() if applies)
     terminal.print(Text.assemble("Verdict, recomputed: ", verdict_word(found.verdict), labels))
     terminal.print(f"\n{WHAT_IT_PROVES}")
 
@@ -148,12 +152,7 @@ def show_difference(found: Difference) -> None:
         f"Changes are in percentage points; {min(len(ranked), _MOST_ROWS)} of {len(ranked)} shared"
         " pairs are shown.",
     )
-    labelled = [
-        f"The {which} record is emulated."
-        for which, each in zip(("first", "second"), found.emulated, strict=True)
-        if each
-    ]
-    terminal.warn([*labelled, *found.warnings])
+    terminal.warn(found.warnings)
     better, worse = (
         sum(pair.change == word for pair in found.pairs) for word in ("better", "worse")
     )

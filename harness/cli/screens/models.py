@@ -6,7 +6,7 @@ from harness.api.persistence import Persistence
 from harness.cli.style import Terminal, table
 from harness.predict.diversity import Diversity
 from harness.predict.voting import Voting
-from harness.report.wording import EMULATED_NOTICE, count, percent
+from harness.report.wording import count, percent
 
 
 def show_voting(found: Voting) -> None:
@@ -109,8 +109,10 @@ def show_persistence(found: Persistence) -> None:
             if least
             else "More bursts do not suffice: try 'alarmrig advise'."
         )
+        if any(notice.code == "worse-than-predicted" for notice in found.warnings):
+            advice = ""
         terminal.show(
             rows,
-            f"The figures are the worst pair's, missed or late. {'' if found.warnings else advice}",
+            f"The figures are the worst pair's, missed or late. {advice}",
         )
-    terminal.warn([*found.warnings, *[EMULATED_NOTICE] * found.emulated])
+    terminal.warn(found.warnings, found.emulated)

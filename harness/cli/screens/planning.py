@@ -69,7 +69,7 @@ def show_predictions(found: Sequence[Prediction]) -> None:
     for each in found:
         worst = each.worst
         named = f"{worst.origin} to {worst.receiver}" if worst.failure_probability else "-"
-        method = worst.method + (", estimated links" if each.site.is_estimated else "")
+        method = ", ".join([worst.method, *dict.fromkeys(notice.code for notice in each.warnings)])
         rows.add_row(
             each.site.name,
             named,
@@ -83,6 +83,7 @@ def show_predictions(found: Sequence[Prediction]) -> None:
 def show_advice(advice: Advice) -> None:
     terminal = Terminal()
     terminal.print(f"As it is, the worst pair fails in {percent(advice.worst)} of alarms.")
+    terminal.warn(advice.warnings)
     if advice.passes:
         terminal.print("No change is needed.", style="green")
         return

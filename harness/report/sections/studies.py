@@ -185,7 +185,7 @@ def _zones(findings: Findings) -> Iterator[Block]:
         yield paragraph(f"'{each.name}' alarms when {each.vote} reach '{each.decider}'.")
     rows = [
         RateRow(
-            short(z.condition),
+            short(z.condition, most=50),
             z.failures / z.rounds,
             z.lower_bound,
             z.upper_bound,

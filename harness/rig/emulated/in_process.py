@@ -55,7 +55,7 @@ def virtual_time_access(
 
         bench.scheduler.after(_OPERATOR_DELAY_US, act)
 
-    with closing(Server()) as server, plug_in(bench) as urls:
+    with emulation.blaming_the_firmware(), closing(Server()) as server, plug_in(bench) as urls:
         rig = twin.served_rig(rig, bench, server, urls)
         if emulation.has("bench", "late-reply", "instrument-closes", "instrument-stall"):
             quick = {"timeout_s": _TIMEOUT_WITH_FAULTS_S}

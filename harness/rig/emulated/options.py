@@ -4,7 +4,9 @@ import importlib
 import importlib.util
 import math
 import sys
-from collections.abc import Callable, Sequence
+import traceback
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import combinations
 from pathlib import Path
@@ -15,12 +17,13 @@ from firmware_sim.defects import DEFECTS
 from firmware_sim.faults import FAULTS
 from firmware_sim.instruments.minicircuits import SIX_PORT_WIRING
 from firmware_sim.networks import FIXED_LOSS_DB
+from firmware_sim.scheduler import TimeStandsStillError
 from harness.drivers.profile import load_profile
-from harness.errors import InputError
+from harness.errors import AlarmrigError, BenchError, InputError
 from harness.rig.description import Rig
 from harness.rig.load import load_rig
 from harness.site.model import Site
-from harness.site.schema import Names, fold, suggestion
+from harness.site.schema import Names, as_list, fold, suggestion
 
 FirmwareClass = Callable[[Board], Firmware]
 
@@ -46,6 +49,26 @@ class Emulation:
     def has(self, *names: str) -> bool:
         return any(name in names for name, _ in self.faults)
 
+    @contextmanager
+    def blaming_the_firmware(self) -> Iterator[None]:
+        """Say where a team's own code went wrong, which is no internal fault."""
+        try:
+            yield
+        except AlarmrigError:
+            raise
+        except Exception as error:
+            places = [
+                f" at {frame.f_code.co_filename}, line {line}"
+                for frame, line in traceback.walk_tb(error.__traceback__)
+                if frame.f_globals.get("__name__") == self.firmware.__module__
+            ]
+            if not (self.firmware_name and (places or isinstance(error, TimeStandsStillError))):
+                raise
+            where = places[-1] if places else ""
+            raise BenchError(
+                f"the firmware {self.firmware_name} failed{where}: {error!r}"
+            ) from error
+
     def firmware_of(self, unit: str) -> FirmwareClass:
         defects = [DEFECTS[n] for n, only in self.faults if n in DEFECTS and only in (None, unit)]
         if not defects:
@@ -60,7 +83,7 @@ def choose_emulation(
     loaded = _load_firmware(firmware) if isinstance(firmware, str) else firmware
     loaded = loaded or ReferenceFirmware
     units, chosen = Names("unit", site.unit_names), []
-    for fault in faults:
+    for fault in as_list(faults):
         name, colon, unit = fault.partition(":")
         if (name := fold(name)) not in (*DEFECTS, *FAULTS):
             raise InputError(f"there is no fault '{name}'; {suggestion(name, [*DEFECTS, *FAULTS])}")

@@ -24,7 +24,7 @@ _RIG_FILE_HEADER = "# Written by `alarmrig emulate`, and valid only while it run
 
 def serve_emulator(
     site: Site | str | Path,
-    directory: str | Path,
+    folder: str | Path,
     *,
     seed: int = 0,
     speed: float = 1.0,
@@ -35,14 +35,14 @@ def serve_emulator(
     on_ready: Callable[[Path], None] = lambda rig_file: None,
     should_stop: Callable[[], bool] = lambda: False,
 ) -> None:
-    """Serve an emulated bench for a site, and describe it in `directory`/rig.toml."""
+    """Serve an emulated bench for a site, and describe it in `folder`/rig.toml."""
     if not 0 < speed <= MAX_SPEED:
         raise InputError(f"the speed must be over 0 and at most {MAX_SPEED}, not {speed:g}")
     site = load_site(site)
     emulation = choose_emulation(site, faults, firmware)
     rig = rig_to_emulate(site, str(like), emulation)
     bench = twin.build_twin(site, rig, str(seed), emulation)
-    rig_file = Path(directory).absolute() / "rig.toml"
+    rig_file = Path(folder).absolute() / "rig.toml"
     with locked([str(rig_file.parent.resolve())]), closing(Server()) as server:
         _prepare(rig_file)
         try:
@@ -53,7 +53,8 @@ def serve_emulator(
         try:
             _publish(rig_file, rig)
             on_ready(rig_file)
-            server.run_in_scaled_time(bench.scheduler, speed, should_stop)
+            with emulation.blaming_the_firmware():
+                server.run_in_scaled_time(bench.scheduler, speed, should_stop)
         finally:
             rig_file.unlink(missing_ok=True)
 

@@ -58,6 +58,9 @@ def build_twin(site: Site, rig: Rig, seed: str, emulation: Emulation) -> Emulate
             raise InputError(
                 f"the firmware {emulation.firmware_name} does not start: {error!r}"
             ) from None
+        for needed in ("state", "busy", "originate", "reset"):
+            if not hasattr(unit.firmware, needed):
+                raise InputError(f"the firmware {emulation.firmware_name} has no '{needed}'")
         unit.sensor = sensors.get(name, unit.sensor)
         if emulation.firmware_name:
             unit.model = emulation.firmware_name.encode("ascii", "ignore").decode() or "own"

@@ -1,5 +1,3 @@
-"""Imported logs, merged records and comparisons."""
-
 import csv
 import json
 from datetime import datetime
@@ -8,8 +6,8 @@ import pytest
 from openpyxl import Workbook, load_workbook
 
 import harness
-from harness import InputError, compare_records, import_log, merge_records, read_frame
-from tests.support import codes, imported, outside_data, pair_of, site_of
+from harness import InputError, import_log, merge_records, read_frame
+from tests.support import codes, imported, message_of, outside_data, pair_of, site_of
 
 SITE = site_of("ab", units=["Küche", "Büro"], links=[["Küche", "Büro"]])
 HEADER = "trial,origin,receiver,received,latency_s,time\n"
@@ -17,6 +15,7 @@ CLEAN = (
     HEADER + "1,Küche,Büro,yes,1.5,2026-01-31 10:00\n2,Büro,Küche,no,,2026-02-01"
     " 10:00\n3,Büro,Küche,yes,21,2026-02-01 10:05\n"
 )
+IN_MS = CLEAN.replace("latency_s", "latency_ms")
 SEMICOLONS = CLEAN.replace(",", ";").replace("1.5", "1,5")
 
 
@@ -50,6 +49,8 @@ def test_a_log_is_judged_by_the_same_rules(read):
         CLEAN.replace("latency_s", "Latency (ms)")
         .replace("1.5", "1500")
         .replace(",21,", ",21000,"),
+        CLEAN.replace("time", "Date,Time").replace(" 10:", ",10:"),
+        CLEAN.replace("time", "time,note").replace("10:05", '10:05,"door shut,\nfan on"'),
         "sep=;\n" + SEMICOLONS + ";;;;;\n",
         CLEAN.replace(",", "\t").replace("\n", "\r\n"),
         "Alarm test, January\n\n" + CLEAN.replace("\n", "\n\n"),
@@ -84,9 +85,21 @@ def test_a_workbook_reads_like_a_clean_log(read, tmp_path):
     ("content", "message"),
     [
         (CLEAN.replace("no,", "maybe,"), "row 3, column 'received': 'maybe' is not yes"),
+        (CLEAN + "4,Küche,Büro,,,2026-02-02\n", "row 5, column 'received': is empty, though"),
         (
-            CLEAN.replace("no,", ","),
+            CLEAN.replace("no,,2026-02-01 10:00", ""),
             "row 3, column 'received': trial 2 .* has no result for 'Küche'",
+        ),
+        (
+            HEADER.replace("time", "note") + '1,Küche,Büro,yes,,"shut\n2,Küche,Büro,no,,\n',
+            "row 2: a quotation mark",
+        ),
+        (IN_MS.replace("1.5", "45 s"), "row 2, column 'latency_ms': '45 s' is not a number"),
+        (IN_MS.replace(",", "\t").replace("1.5", "25,000"), "row 2, .* is ambiguous"),
+        (IN_MS.replace(",", ";").replace("1.5", "25.000"), "row 2, .* is ambiguous"),
+        (
+            HEADER.replace("time", "Delay (s)") + "1,Küche,Büro,yes,,45\n",
+            "row 2, column 'delay_s': name it latency_s",
         ),
         (CLEAN + "01,Küche,Büro,no\n", "row 5, column 'receiver': .* twice"),
         (CLEAN.replace("1.5", "1_5"), "row 2, column 'latency_s'"),
@@ -106,6 +119,28 @@ def test_a_bad_log_names_the_row_and_column_and_writes_nothing(read, tmp_path, c
     with pytest.raises(InputError, match=f"log.csv: .*{message}"):
         read(content)
     assert not (tmp_path / "log.sqlite").exists()
+
+
+def test_a_second_sheet_of_trials_is_not_passed_over(read, tmp_path):
+    book = Workbook()
+    for title, rows in {"Monday": ["yes"], "Blank": [], "Tuesday": ["no"]}.items():
+        sheet = book.create_sheet(title)
+        sheet.append(HEADER.strip().split(","))
+        for received in rows:
+            sheet.append([title, "Küche", "Büro", received])
+    book.save(tmp_path / "book.xlsx")
+    with pytest.raises(InputError, match="sheets 'Monday' and 'Tuesday' both"):
+        read((tmp_path / "book.xlsx").read_bytes())
+
+
+def test_of_two_latencies_the_longer_counts(read):
+    log = HEADER.replace("time", "latency_ms") + "1,Küche,Büro,yes,1,45000\n"
+    assert list(read(log).outcome) == ["late"]
+
+
+def test_skipped_trial_numbers_stay_in_the_record(read):
+    read(CLEAN.replace("3,Büro", "9,Büro"))
+    assert "skips 6 of its trial numbers, from 3 on" in message_of(read.findings, "skipped-trials")
 
 
 def test_a_missing_row_is_never_a_success(read):
@@ -163,66 +198,6 @@ def test_drift_turns_an_accept_into_inconclusive(tmp_path):
     assert "drift" in codes(findings)
 
 
-def records(campaign, *seeds, site=SITE, **options):
-    return [campaign(site, seed=seed, **options).evidence.path for seed in seeds]
-
-
-def test_two_short_campaigns_decide_together(campaign, tmp_path):
-    merged = merge_records(records(campaign, 1, 2, trials=16), tmp_path / "all.sqlite")
-    assert (merged.verdict, merged.trials, merged.emulated, merged.fixed_trials) == (
-        "accept",
-        64,
-        True,
-        None,
-    )
-    assert harness.verify_record(tmp_path / "all.sqlite").intact
-
-
-def test_a_merge_never_counts_a_trial_twice(campaign, tmp_path):
-    one, two, same_seed = records(campaign, 1, 2, 1, trials=3)
-    merge_records([one, two], both := tmp_path / "both.sqlite")
-    logs = [
-        imported(tmp_path, [False] * 5, name, first).evidence.path
-        for name, first in (("x", 1), ("y", 5))
-    ]
-    for twice in ([one, one], [one, same_seed], [both, two], logs):
-        with pytest.raises(InputError, match=r"again|is also in"):
-            merge_records(twice, tmp_path / "out.sqlite")
-        assert not (tmp_path / "out.sqlite").exists()
-
-
-def test_only_alike_and_sound_records_are_merged(campaign, tmp_path):
-    [one] = records(campaign, 1, site=site_of("ab"), trials=3)
-    others = {
-        "site differs": records(campaign, 2, trials=3)[0],
-        "criteria differs": records(
-            campaign, 2, site=site_of("ab", criteria={"deadline_s": 5}), trials=3
-        )[0],
-        "kind of evidence": imported(tmp_path, [False]).evidence.path,
-    }
-    for message, other in others.items():
-        with pytest.raises(InputError, match=message):
-            merge_records([one, other], tmp_path / "out.sqlite")
-    sound, swapped = (
-        records(campaign, len(f), site=site_of("ab bc"), faults=f, trials=3)[0]
-        for f in ([], ["cables-swapped:b"])
-    )
-    with pytest.raises(InputError, match="link check failed"):
-        merge_records([sound, swapped], tmp_path / "out.sqlite")
-
-
-def test_compare_tells_a_repair_from_chance(campaign):
-    plan = {"trials": 150, "origins": ["1"]}
-    before, again = records(campaign, 1, 2, site="catalog:1-2-1", **plan)
-    [after] = records(campaign, 3, site="catalog:1-2-1+23", **plan)
-    assert not compare_records(before, again).differ
-    [changed] = [
-        pair for pair in compare_records(before, after).pairs if pair.change != "consistent"
-    ]
-    assert (changed.receiver, changed.change) == ("4", "better")
-    assert changed.lower_bound < 0.0625 - 0.6043 < changed.upper_bound < 0
-
-
 def test_a_log_is_not_resumed_overwritten_or_merged_again_without_its_times(read, tmp_path):
     read(CLEAN)
     timed = (tmp_path / "log.sqlite").rename(tmp_path / "timed.sqlite")
@@ -235,3 +210,13 @@ def test_a_log_is_not_resumed_overwritten_or_merged_again_without_its_times(read
         harness.write_report(read.findings, tmp_path / "log.csv")
     for name in ("pairs.csv", "pairs.xlsx") * 2:
         harness.write_report(read.findings, tmp_path / name)
+
+
+def test_a_table_that_only_resembles_a_report_is_not_replaced(read, tmp_path):
+    read(CLEAN.replace("time", "evidence"))
+    book = Workbook()
+    book.create_sheet("pairs")
+    book.save(tmp_path / "book.xlsx")
+    for name in ("log.csv", "book.xlsx"):
+        with pytest.raises(InputError, match="may be a log"):
+            harness.write_report(read.findings, tmp_path / name)
