@@ -8,6 +8,7 @@ import numpy as np
 from harness.evidence import LinkCheck, Verdict
 from harness.report.pairs import alarm_tally, concern
 from harness.report.reading import Evidence
+from harness.report.studies import ZoneFinding
 from harness.report.wording import (
     count,
     describe_failures,
@@ -47,13 +48,20 @@ def decide(evidence: Evidence) -> Decision:
         f" {setting(criteria.confidence)} confidence.",
         f"The weakest pair: u{describe_failures(worst)[1:]}."
         if worst.failures
-        else "No alarm was missed or late.",
+        else "No receiver missed an alarm or was late.",
         f"It passes also with every link {criteria.reserve_db:g} dB weaker."
         if criteria.reserve_db
         else "",
+        *map(_zone_in_acceptance, evidence.zones),
         f"It covers {plan.coverage}." if plan.coverage else "",
     ]
     return Decision(Verdict.ACCEPT, " ".join(filter(None, sentences)))
+
+
+def _zone_in_acceptance(zone: ZoneFinding) -> str:
+    if zone.limit is None:
+        return f"{describe_zone(zone)}; that has no limit, and is not judged."
+    return f"{describe_zone(zone)}, shown to be under its limit of {setting(zone.limit)}."
 
 
 def _invalid(evidence: Evidence) -> Iterator[tuple[str, str]]:

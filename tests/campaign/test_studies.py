@@ -140,10 +140,18 @@ def test_a_zone_agrees_with_its_prediction_and_a_blind_sensor_is_named(campaign)
         assert_within_sampling_error(zone.failures, zone.rounds, value)
         for each in zone.detectors:
             assert_within_sampling_error(each.failures, each.trials, each.predicted)
+    assert f"missed {sound.zones[0].failures} of 130 rounds with a stimulus, shown" in sound.reason
     blind = campaign(site, faults=["blind:middle"])
     assert blind.verdict == "reject"
     assert "'middle' failed to signal" in message_of(blind, "faulty-detector")
     assert "its sensor did not trip" in message_of(blind, "faulty-detector")
+
+
+def test_an_acceptance_says_that_a_zone_without_limits_is_not_judged(campaign):
+    zone = {"name": "z", "decider": "b", "vote": {"need": 1, "of": ["a"]}}
+    findings = campaign(site_of("ab", zones=[zone]), faults=["blind:a"], trials=30)
+    assert findings.verdict == "accept"
+    assert "missed 30 of 30 rounds with a stimulus; that has no limit" in findings.reason
 
 
 def test_a_zone_counts_its_radio_losses(campaign):
